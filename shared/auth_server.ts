@@ -3,9 +3,17 @@ import { Refusal, unavailable } from "./refusals.ts";
 import type { User } from "./types.ts";
 import { getJson, withBreaker } from "./upstream.ts";
 
-type AuthCheck = (token: string, user: User, key: Key) => Promise<Refusal | undefined>;
+type AuthCheck = (
+  token: string,
+  user: User,
+  key: Key,
+) => Promise<Refusal | undefined>;
 
-const SESSION_ENDED: unknown[] = ["session_not_found", "user_not_found", "user_banned"];
+const SESSION_ENDED: unknown[] = [
+  "session_not_found",
+  "user_not_found",
+  "user_banned",
+];
 /** What a proxy or a firewall answers to an odd request. */
 const PROVOKED = [400, 403, 413, 431, 494];
 
@@ -18,18 +26,26 @@ export function createAuthCheck(url: string): AuthCheck {
     });
     if (status === 200 && body.id === user.id) return undefined;
     if (status === 400 || status === 403) {
-      if (SESSION_ENDED.includes(body.error_code)) return new Refusal("session_ended");
+      if (SESSION_ENDED.includes(body.error_code)) {
+        return new Refusal("session_ended");
+      }
       if (body.error_code === "bad_jwt") {
         return new Refusal(
-          user.claims.exp * 1000 <= Date.now() ? "expired_token" : "invalid_token",
+          user.claims.exp * 1000 <= Date.now()
+            ? "expired_token"
+            : "invalid_token",
         );
       }
     }
     if (status === 401) return new Refusal("revoked_api_key");
     // Returned, not thrown: one caller's crafted tokens must not pause the checks for everybody.
-    if (PROVOKED.includes(status)) return unavailable(`Auth gave no verdict: status ${status}`);
+    if (PROVOKED.includes(status)) {
+      return unavailable(`Auth gave no verdict: status ${status}`);
+    }
     throw new Error(`status ${status}`);
   });
   return (token, user, key) =>
-    ask(token, user, key).catch((error) => unavailable(`Auth gave no verdict: ${error}`));
+    ask(token, user, key).catch((error) =>
+      unavailable(`Auth gave no verdict: ${error}`)
+    );
 }

@@ -33,7 +33,13 @@ export function checkBearer(
   const claims = unverifiedClaims(token);
   const keyRole = claims?.sub === undefined ? claims?.role : undefined;
   if (keyRole === "anon" && mayBeSignedOut) return null;
-  if (keyRole === "anon" || keyRole === "service_role") return new Refusal("conflicting_keys");
+  if (keyRole === "anon" || keyRole === "service_role") {
+    return new Refusal("conflicting_keys");
+  }
   if (!claims || !isBearer) return new Refusal("invalid_token");
-  return tokens.verify({ text: token, digest, issuer: claims.iss }, key, arrivedAt);
+  return tokens.verify(
+    { text: token, digest, issuer: claims.iss },
+    key,
+    arrivedAt,
+  );
 }

@@ -1,6 +1,9 @@
 /** Values that expire, within a fixed total size. The oldest make room for new ones. */
 export class Cache<Value> {
-  readonly #entries = new Map<string, { value: Value; until: number; size: number }>();
+  readonly #entries = new Map<
+    string,
+    { value: Value; until: number; size: number }
+  >();
   #room: number;
 
   constructor(capacity: number) {

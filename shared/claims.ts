@@ -18,14 +18,21 @@ export async function verifyClaims(
   algorithms: string[],
   audience: string | string[] | undefined,
 ): Promise<User> {
-  const { payload } = await jwtVerify(text, keys, { algorithms, audience, clockTolerance });
+  const { payload } = await jwtVerify(text, keys, {
+    algorithms,
+    audience,
+    clockTolerance,
+  });
   return toUser(text, payload);
 }
 
 /** Checks the claims alone, or throws. Auth must then vouch for the signature. */
 export function readClaims(text: string, audience: string): User {
   const unsigned = `${UNSIGNED_HEADER}.${text.split(".")[1]}.`;
-  return toUser(text, UnsecuredJWT.decode(unsigned, { audience, clockTolerance }).payload);
+  return toUser(
+    text,
+    UnsecuredJWT.decode(unsigned, { audience, clockTolerance }).payload,
+  );
 }
 
 function toUser(text: string, payload: JWTPayload): User {
@@ -45,6 +52,8 @@ function isFilled(claim: unknown): claim is string {
 
 /** A user is remembered between requests, so no handler may alter one. */
 function deepFreeze<T>(value: T): T {
-  if (typeof value === "object" && value !== null) Object.values(value).forEach(deepFreeze);
+  if (typeof value === "object" && value !== null) {
+    Object.values(value).forEach(deepFreeze);
+  }
   return Object.freeze(value);
 }

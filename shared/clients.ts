@@ -4,12 +4,19 @@ import { misconfigured } from "./refusals.ts";
 import type { KeyKind } from "./types.ts";
 
 /** The Postgres role of a key with no user. */
-export const KEY_ROLES: Record<KeyKind, string> = { publishable: "anon", secret: "service_role" };
+export const KEY_ROLES: Record<KeyKind, string> = {
+  publishable: "anon",
+  secret: "service_role",
+};
 
 const MINTED_SECONDS = 300;
 
 /** A client that runs as the user whose token is given, and otherwise as the key's role. */
-export function clientFor(url: string, key: Key, userToken?: string): SupabaseClient {
+export function clientFor(
+  url: string,
+  key: Key,
+  userToken?: string,
+): SupabaseClient {
   const apikey = key.translation?.apikey ?? key.text;
   const secret = userToken ? undefined : key.translation?.secret;
   // Minting at each call lets a client outlive a token's five minutes.
@@ -18,9 +25,13 @@ export function clientFor(url: string, key: Key, userToken?: string): SupabaseCl
   // With `accessToken`, supabase-js has no `auth`, so that comes from a second client when needed.
   // A sign-in through it cannot change the role of the first.
   let auth: SupabaseClient["auth"] | undefined;
-  return Object.defineProperty(createClient(url, apikey, { accessToken }), "auth", {
-    get: () => auth ??= authFor(url, apikey, accessToken),
-  });
+  return Object.defineProperty(
+    createClient(url, apikey, { accessToken }),
+    "auth",
+    {
+      get: () => auth ??= authFor(url, apikey, accessToken),
+    },
+  );
 }
 
 function authFor(
@@ -40,7 +51,11 @@ function authFor(
   return createClient(url, apikey, {
     // Given the header, `getUser()` needs no stored session.
     global: { headers: { Authorization }, fetch: asCaller },
-    auth: { persistSession: false, autoRefreshToken: false, detectSessionInUrl: false },
+    auth: {
+      persistSession: false,
+      autoRefreshToken: false,
+      detectSessionInUrl: false,
+    },
   }).auth;
 }
 
@@ -48,7 +63,12 @@ function authFor(
 async function mint(kind: KeyKind, secret: Uint8Array): Promise<string> {
   const { SignJWT } = await loadSigner();
   const iat = Math.floor(Date.now() / 1000);
-  return new SignJWT({ role: KEY_ROLES[kind], iss: "keygate", iat, exp: iat + MINTED_SECONDS })
+  return new SignJWT({
+    role: KEY_ROLES[kind],
+    iss: "keygate",
+    iat,
+    exp: iat + MINTED_SECONDS,
+  })
     .setProtectedHeader({ alg: "HS256", typ: "JWT" })
     .sign(secret);
 }

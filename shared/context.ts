@@ -21,15 +21,23 @@ export class RequestContext {
   constructor(readonly caller: Caller, access: Access) {
     this.#access = access;
     // The getters are the object's own, so that `{ ...context }` keeps the clients.
-    Object.defineProperty(this, "supabase", { enumerable: true, get: this.#getSupabase });
+    Object.defineProperty(this, "supabase", {
+      enumerable: true,
+      get: this.#getSupabase,
+    });
     if (access.adminKey) {
-      Object.defineProperty(this, "admin", { enumerable: true, get: this.#getAdmin });
+      Object.defineProperty(this, "admin", {
+        enumerable: true,
+        get: this.#getAdmin,
+      });
     }
   }
 
   #getSupabase(): SupabaseClient {
     const { url, key, userToken } = this.#access;
-    return this.#supabase ??= key ? clientFor(url, key, userToken) : missingClient();
+    return this.#supabase ??= key
+      ? clientFor(url, key, userToken)
+      : missingClient();
   }
 
   #getAdmin(): SupabaseClient | undefined {

@@ -12,8 +12,10 @@ export function preflightResponse({ headers }: Request): Response {
   return new Response(null, {
     status: 204,
     headers: {
-      "access-control-allow-methods": headers.get("access-control-request-method") ?? "",
-      "access-control-allow-headers": headers.get("access-control-request-headers") ?? "",
+      "access-control-allow-methods":
+        headers.get("access-control-request-method") ?? "",
+      "access-control-allow-headers":
+        headers.get("access-control-request-headers") ?? "",
       "access-control-max-age": "86400",
       "vary": "Access-Control-Request-Method, Access-Control-Request-Headers",
     },
@@ -34,8 +36,9 @@ export function createCors(
       return response;
     }
     // The list also overrules a header that came with a response fetched from elsewhere.
-    if (origin !== null && origins.has(origin)) headers.set(ALLOW_ORIGIN, origin);
-    else headers.delete(ALLOW_ORIGIN);
+    if (origin !== null && origins.has(origin)) {
+      headers.set(ALLOW_ORIGIN, origin);
+    } else headers.delete(ALLOW_ORIGIN);
     if (!/(^|,)\s*origin\s*(,|$)/i.test(headers.get("vary") ?? "")) {
       headers.append("vary", "Origin");
     }

@@ -15,7 +15,10 @@ export interface Credentials {
 }
 
 /** Reads the headers and, since browsers cannot set any on a WebSocket, an upgrade's query. */
-export function readCredentials(request: Request, webSocket: boolean): Credentials | Refusal {
+export function readCredentials(
+  request: Request,
+  webSocket: boolean,
+): Credentials | Refusal {
   let apikey = request.headers.get("apikey") ?? "";
   let authorization = request.headers.get("authorization");
   let inUrl: string[] = [];
@@ -25,13 +28,23 @@ export function readCredentials(request: Request, webSocket: boolean): Credentia
     apikey ||= inUrl[0];
     if (query.has("access_token")) authorization ??= `Bearer ${inUrl[1]}`;
   }
-  if (apikey.length > MAX_KEY || (authorization?.length ?? 0) > MAX_AUTHORIZATION) {
+  if (
+    apikey.length > MAX_KEY || (authorization?.length ?? 0) > MAX_AUTHORIZATION
+  ) {
     return new Refusal("credentials_too_large");
   }
-  const token = authorization === null ? null : authorization.replace(/^bearer([ \t]+|$)/i, "");
-  return { apikey, token, isBearer: token?.length !== authorization?.length, inUrl };
+  const token = authorization === null
+    ? null
+    : authorization.replace(/^bearer([ \t]+|$)/i, "");
+  return {
+    apikey,
+    token,
+    isBearer: token?.length !== authorization?.length,
+    inUrl,
+  };
 }
 
 function isUpgrade({ method, headers }: Request): boolean {
-  return method === "GET" && headers.get("upgrade")?.toLowerCase() === "websocket";
+  return method === "GET" &&
+    headers.get("upgrade")?.toLowerCase() === "websocket";
 }

@@ -21,7 +21,10 @@ export interface Trail {
 }
 
 /** Takes a request from its credentials to a handler's context, or stops at the first refusal. */
-export type Decision = (request: Request, trail: Trail) => Promise<RequestContext | Refusal>;
+export type Decision = (
+  request: Request,
+  trail: Trail,
+) => Promise<RequestContext | Refusal>;
 
 /** Does all the parsing and indexing now, so that a request only looks things up. */
 export function createDecision(
@@ -42,8 +45,12 @@ export function createDecision(
   const revocation = new Revocation(url);
   const tokens = createTokens(environment, policy.user);
   const checkUser = createUserCheck(policy.user);
-  const books = createBookkeeping(environment, () => revocation.firstLive(secretKeys));
-  const checkRate = policy.rateLimit && createRateLimit(policy.rateLimit, url, books, log);
+  const books = createBookkeeping(
+    environment,
+    () => revocation.firstLive(secretKeys),
+  );
+  const checkRate = policy.rateLimit &&
+    createRateLimit(policy.rateLimit, url, books, log);
   const noteUsage = createUsage(log, policy.recordUsage ? books : undefined);
 
   return async (request, trail) => {
@@ -57,7 +64,8 @@ export function createDecision(
     if (!key && !keyOptional) return new Refusal("missing_api_key");
     if (key) {
       trail.key = key.label;
-      const unusable = key.refusal ?? checkExposure(request, credentials, key, keyring);
+      const unusable = key.refusal ??
+        checkExposure(request, credentials, key, keyring);
       if (unusable) return unusable;
       const firstCheck = revocation.watch(key);
       if (firstCheck) await firstCheck;
@@ -66,10 +74,13 @@ export function createDecision(
     }
 
     // With no key, Authorization is the handler's business.
-    const verdict = key && checkBearer(credentials, key, keyring, tokens, arrivedAt);
+    const verdict = key &&
+      checkBearer(credentials, key, keyring, tokens, arrivedAt);
     const user = verdict && await verdict;
     if (user instanceof Refusal) return user;
-    if (!user && key?.admitted === "with a user") return new Refusal("user_required");
+    if (!user && key?.admitted === "with a user") {
+      return new Refusal("user_required");
+    }
     const unfit = user && checkUser(user);
     if (unfit) return unfit;
 
@@ -79,9 +90,15 @@ export function createDecision(
     if (limited) return limited;
 
     const ownIsAdmin = admin === true && key?.kind === "secret";
-    const adminKey = ownIsAdmin ? key : admin ? await revocation.firstLive(adminKeys) : undefined;
+    const adminKey = ownIsAdmin
+      ? key
+      : admin
+      ? await revocation.firstLive(adminKeys)
+      : undefined;
     if (admin && !adminKey) {
-      return misconfigured("`admin` finds no live key in SUPABASE_SECRET_KEYS.");
+      return misconfigured(
+        "`admin` finds no live key in SUPABASE_SECRET_KEYS.",
+      );
     }
     if (key) noteUsage(request, key);
     return new RequestContext(caller, {

@@ -11,7 +11,10 @@ export interface Key {
   readonly legacy: boolean;
   readonly fingerprint: string;
   /** Set when the gateway does not know this key: what to send it, and what to mint tokens with. */
-  readonly translation?: { readonly apikey: string; readonly secret: Uint8Array };
+  readonly translation?: {
+    readonly apikey: string;
+    readonly secret: Uint8Array;
+  };
   /** Set when the key is known but cannot be used. */
   readonly refusal?: Refusal;
 }
@@ -44,17 +47,28 @@ const KEY_VARIABLES: [variable: string, kind: KeyKind, fallback?: string][] = [
 
 /** Parses the variables once. A fault is returned, so that each request can be told of it. */
 export function readEnvironment(source: Policy["env"]): Environment | Refusal {
-  const read: Read = (variable) => clean(source ? source[variable] : processVariable(variable));
+  const read: Read = (variable) =>
+    clean(source ? source[variable] : processVariable(variable));
   try {
     const url = read("SUPABASE_URL").replace(/\/+$/, "");
     if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
-      return misconfigured("SUPABASE_URL is missing, or is not an http(s) URL.");
+      return misconfigured(
+        "SUPABASE_URL is missing, or is not an http(s) URL.",
+      );
     }
     const jwtSecret = read("KEYGATE_JWT_SECRET");
     const slug = read("SUPABASE_FUNCTION_SLUG");
-    return { url, slug, jwtSecret, ...readKeys(read, jwtSecret), ...readJwks(read) };
+    return {
+      url,
+      slug,
+      jwtSecret,
+      ...readKeys(read, jwtSecret),
+      ...readJwks(read),
+    };
   } catch (error) {
-    return error instanceof Refusal ? error : misconfigured("The environment cannot be read.");
+    return error instanceof Refusal
+      ? error
+      : misconfigured("The environment cannot be read.");
   }
 }
 
@@ -63,7 +77,9 @@ function processVariable(name: string): string | undefined {
     Deno?: { env: { get(name: string): string | undefined } };
     process?: { env: Policy["env"] };
   };
-  return runtime.Deno ? runtime.Deno.env.get(name) : runtime.process?.env?.[name];
+  return runtime.Deno
+    ? runtime.Deno.env.get(name)
+    : runtime.process?.env?.[name];
 }
 
 /** Undoes pasting: spaces, line ends, a byte-order mark (all of which `trim` takes) and quotes. */
@@ -74,53 +90,94 @@ function clean(value: unknown): string {
   return clean(typeof unescaped === "string" ? unescaped : text.slice(1, -1));
 }
 
-function readKeys(read: Read, jwtSecret: string): Pick<Environment, "keys" | "ignored"> {
+function readKeys(
+  read: Read,
+  jwtSecret: string,
+): Pick<Environment, "keys" | "ignored"> {
   const found = new Map<string, Key>();
   const knownToGateway = new Set<string>();
   const ignored: string[] = [];
   for (const [variable, kind, fallback] of KEY_VARIABLES) {
-    for (const [name, value] of entriesOf(variable, read(variable), fallback ?? "default")) {
+    for (
+      const [name, value] of entriesOf(
+        variable,
+        read(variable),
+        fallback ?? "default",
+      )
+    ) {
       const text = clean(value);
       if (!isKey(text, kind)) {
-        const empty = text === "" && (value === null || typeof value === "string");
-        if (!empty) ignored.push(`An entry of ${variable} is not a ${kind} key.`);
+        const empty = text === "" &&
+          (value === null || typeof value === "string");
+        if (!empty) {
+          ignored.push(`An entry of ${variable} is not a ${kind} key.`);
+        }
         continue;
       }
       const legacy = unverifiedClaims(text) !== undefined;
       if (legacy || variable.startsWith("SUPABASE_")) knownToGateway.add(text);
       const earlier = found.get(text);
       if (!earlier) {
-        found.set(text, { text, kind, names: [name], legacy, fingerprint: sha256(text) });
+        found.set(text, {
+          text,
+          kind,
+          names: [name],
+          legacy,
+          fingerprint: sha256(text),
+        });
       } else if (!fallback) earlier.names.push(name);
     }
   }
   if (found.size === 0) {
     throw misconfigured(
-      ["No key is set: see SUPABASE_PUBLISHABLE_KEYS and SUPABASE_SECRET_KEYS.", ...ignored].join(
+      [
+        "No key is set: see SUPABASE_PUBLISHABLE_KEYS and SUPABASE_SECRET_KEYS.",
+        ...ignored,
+      ].join(
         " ",
       ),
     );
   }
 
   const legacyOn = readSwitch(read, "KEYGATE_LEGACY_KEYS");
-  const anon = [...found.values()].find((key) => key.legacy && key.kind === "publishable");
+  const anon = [...found.values()].find((key) =>
+    key.legacy && key.kind === "publishable"
+  );
   const keys = [...found.values()].map((key): Key => {
-    if (key.legacy && !legacyOn) return { ...key, refusal: new Refusal("legacy_key_disabled") };
+    if (key.legacy && !legacyOn) {
+      return { ...key, refusal: new Refusal("legacy_key_disabled") };
+    }
     if (!jwtSecret || knownToGateway.has(key.text)) return key;
     return anon
-      ? { ...key, translation: { apikey: anon.text, secret: new TextEncoder().encode(jwtSecret) } }
+      ? {
+        ...key,
+        translation: {
+          apikey: anon.text,
+          secret: new TextEncoder().encode(jwtSecret),
+        },
+      }
       : {
         ...key,
-        refusal: misconfigured("KEYGATE_JWT_SECRET needs a legacy key in SUPABASE_ANON_KEY."),
+        refusal: misconfigured(
+          "KEYGATE_JWT_SECRET needs a legacy key in SUPABASE_ANON_KEY.",
+        ),
       };
   });
   return { keys, ignored };
 }
 
-function entriesOf(variable: string, text: string, name: string): [string, unknown][] {
-  if (!variable.endsWith("KEYS") || !/[{}[\]"]/.test(text)) return [[name, text]];
+function entriesOf(
+  variable: string,
+  text: string,
+  name: string,
+): [string, unknown][] {
+  if (!variable.endsWith("KEYS") || !/[{}[\]"]/.test(text)) {
+    return [[name, text]];
+  }
   const parsed = parseJson(text);
-  if (!isRecord(parsed)) throw misconfigured(`${variable} is not a JSON object of names to keys.`);
+  if (!isRecord(parsed)) {
+    throw misconfigured(`${variable} is not a JSON object of names to keys.`);
+  }
   return Object.entries(parsed);
 }
 
@@ -141,16 +198,18 @@ function readSwitch(read: Read, variable: string): boolean {
   throw misconfigured(`${variable} must be on or off.`);
 }
 
-function readJwks(read: Read): Pick<Environment, "signingKeys" | "signingSecrets"> {
+function readJwks(
+  read: Read,
+): Pick<Environment, "signingKeys" | "signingSecrets"> {
   try {
     const parsed: unknown = JSON.parse(read("SUPABASE_JWKS") || "null");
     const keys = (isRecord(parsed) ? parsed.keys : parsed) ?? [];
     if (!Array.isArray(keys)) throw new TypeError();
     return {
       signingKeys: createLocalJWKSet({ keys }),
-      signingSecrets: keys.filter(({ kty, k }) => kty === "oct" && k).map(({ k }) =>
-        base64url.decode(k)
-      ),
+      signingSecrets: keys.filter(({ kty, k }) => kty === "oct" && k).map((
+        { k },
+      ) => base64url.decode(k)),
     };
   } catch {
     throw misconfigured("SUPABASE_JWKS is not a JSON Web Key Set.");

@@ -39,7 +39,8 @@ export function guard<const P extends Policy>(
 
   function refuse(refusal: Refusal, trail: Trail): Response {
     const { code, detail: { key = trail.key, message } } = refusal;
-    const needsOperator = REFUSALS[code][0] >= 500 || code.startsWith("secret_key_in");
+    const needsOperator = REFUSALS[code][0] >= 500 ||
+      code.startsWith("secret_key_in");
     const event = code === "internal_error" ? "handler_failed" : "refused";
     log({ level: needsOperator ? "error" : "warn", event, code, key, message });
     return refusal.response();
@@ -55,25 +56,37 @@ export function guard<const P extends Policy>(
         return withCors(preflightResponse(request), origin);
       }
       const context = await decide(request, trail);
-      if (context instanceof Refusal) return withCors(refuse(context, trail), origin);
+      if (context instanceof Refusal) {
+        return withCors(refuse(context, trail), origin);
+      }
       // The decision has enforced what `P` promises the handler.
       const answer = handler(request, context as unknown as Context<P>);
       const response = answer instanceof Response ? answer : await answer;
-      if (!(response instanceof Response)) throw new TypeError("The handler returned no Response.");
+      if (!(response instanceof Response)) {
+        throw new TypeError("The handler returned no Response.");
+      }
       return withCors(response, origin);
     } catch (error) {
       const refusal = error instanceof Refusal
         ? error
-        : new Refusal("internal_error", { message: describe(error, trail.token) });
+        : new Refusal("internal_error", {
+          message: describe(error, trail.token),
+        });
       return withCors(refuse(refusal, trail), origin);
     }
   };
 }
 
-function prepare(policy: Policy, rules: Rule[]): { decide: Decision; log: Log } {
+function prepare(
+  policy: Policy,
+  rules: Rule[],
+): { decide: Decision; log: Log } {
   const environment = readEnvironment(policy.env);
   if (environment instanceof Refusal) {
-    return { decide: () => Promise.resolve(environment), log: createLog(policy.log, []) };
+    return {
+      decide: () => Promise.resolve(environment),
+      log: createLog(policy.log, []),
+    };
   }
   const log = createLog(policy.log, [
     environment.jwtSecret,

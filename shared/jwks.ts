@@ -27,6 +27,8 @@ export function fetchedKeys(url: string): JWTVerifyGetKey {
     keys(header, token).catch((error) => {
       const isTokensFault = error instanceof errors.JWKSNoMatchingKey ||
         error instanceof errors.JWKSMultipleMatchingKeys;
-      throw isTokensFault ? error : unavailable(`The JWKS at ${url} is unusable: ${error}`);
+      throw isTokensFault
+        ? error
+        : unavailable(`The JWKS at ${url} is unusable: ${error}`);
     });
 }

@@ -20,15 +20,25 @@ export interface RuledKey extends Key {
 export type Keyring = ReadonlyMap<string, RuledKey>;
 
 /** Applies the rules to every key at set-up. */
-export function createKeyring(keys: readonly Key[], rules: readonly Rule[]): Keyring {
+export function createKeyring(
+  keys: readonly Key[],
+  rules: readonly Rule[],
+): Keyring {
   return new Map(keys.map((key) => {
     const { kind, names, legacy, fingerprint } = key;
-    const named = names.find((name) => rules.some((rule) => namesKey(rule, kind, name)));
+    const named = names.find((name) =>
+      rules.some((rule) => namesKey(rule, kind, name))
+    );
     const name = named ?? names[0];
-    const always = named !== undefined || rules.includes(kind) || rules.includes("anyone");
+    const always = named !== undefined || rules.includes(kind) ||
+      rules.includes("anyone");
     return [fingerprint, {
       ...key,
-      admitted: always ? "always" : rules.includes("user") ? "with a user" : "never",
+      admitted: always
+        ? "always"
+        : rules.includes("user")
+        ? "with a user"
+        : "never",
       description: Object.freeze({ kind, name, legacy, fingerprint }),
       label: Object.freeze({ name, fingerprint }),
     }];
@@ -37,7 +47,9 @@ export function createKeyring(keys: readonly Key[], rules: readonly Rule[]): Key
 
 function namesKey(rule: Rule, kind: KeyKind, name: string): boolean {
   const full = `${kind}:${name}`;
-  return rule.endsWith("*") ? full.startsWith(rule.slice(0, -1)) : full === rule;
+  return rule.endsWith("*")
+    ? full.startsWith(rule.slice(0, -1))
+    : full === rule;
 }
 
 /** The configured key that the request presents, or null when it presents none. */
@@ -46,14 +58,17 @@ export function findKey(
   keyring: Keyring,
 ): RuledKey | Refusal | null {
   if (apikey) {
-    return keyring.get(sha256(apikey)) ?? new Refusal("invalid_api_key", { key: preview(apikey) });
+    return keyring.get(sha256(apikey)) ??
+      new Refusal("invalid_api_key", { key: preview(apikey) });
   }
   if (!token || !isBearer) return null;
   const key = keyring.get(sha256(token));
   // Old webhooks and cron jobs send nothing but a legacy key as Bearer.
   if (key?.legacy) return key;
   if (!key && !token.startsWith("sb_")) return null;
-  return new Refusal("key_in_authorization", { key: key?.label ?? preview(token) });
+  return new Refusal("key_in_authorization", {
+    key: key?.label ?? preview(token),
+  });
 }
 
 /** Supabase's advice is to log at most 6 random characters of a key. */
@@ -73,7 +88,9 @@ export function checkExposure(
   }
   for (const text of inUrl) {
     const exposed = keyring.get(sha256(text));
-    if (exposed?.kind === "secret") return new Refusal("secret_key_in_url", { key: exposed.label });
+    if (exposed?.kind === "secret") {
+      return new Refusal("secret_key_in_url", { key: exposed.label });
+    }
   }
 }
 

@@ -14,13 +14,18 @@ const LINES = { info: 30, warn: 30, error: 40 };
 const budget = { openedAt: 0, written: 0, dropped: 0 };
 
 /** Wraps the policy's `log` so that it sees no secrets and can break no request. */
-export function createLog(option: Policy["log"], secrets: readonly string[]): Log {
+export function createLog(
+  option: Policy["log"],
+  secrets: readonly string[],
+): Log {
   if (option === false) return () => {};
   const redact = createRedactor(secrets);
   const write = option ?? writeToConsole;
   return (event) => {
     try {
-      const result = write(event.message ? { ...event, message: redact(event.message) } : event);
+      const result = write(
+        event.message ? { ...event, message: redact(event.message) } : event,
+      );
       if (result) inBackground(Promise.resolve(result));
     } catch {
       // There is nowhere left to report this.
@@ -40,15 +45,20 @@ function writeToConsole(event: LogEvent): void {
   } else if (budget.dropped++ === 0) {
     // The flood may be the last thing that this worker sees.
     const wait = budget.openedAt + WINDOW_MS - now;
-    inBackground(new Promise((resolve) => setTimeout(resolve, wait)).then(reportDropped));
+    inBackground(
+      new Promise((resolve) => setTimeout(resolve, wait)).then(reportDropped),
+    );
   }
 }
 
 function reportDropped(): void {
   if (budget.dropped === 0) return;
-  const message = `${budget.dropped} events were dropped to stay within the log limit.`;
+  const message =
+    `${budget.dropped} events were dropped to stay within the log limit.`;
   budget.dropped = 0;
   console.warn(
-    JSON.stringify({ level: "warn", event: "logs_dropped", message } satisfies LogEvent),
+    JSON.stringify(
+      { level: "warn", event: "logs_dropped", message } satisfies LogEvent,
+    ),
   );
 }

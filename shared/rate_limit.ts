@@ -20,13 +20,18 @@ export function createRateLimit(
   const hosted = new URL(projectUrl).hostname.endsWith(".supabase.co");
   const blockedUntil = new Cache<number>(BLOCKED_CALLERS);
 
-  async function whoCounts(request: Request, caller: Caller): Promise<unknown[]> {
+  async function whoCounts(
+    request: Request,
+    caller: Caller,
+  ): Promise<unknown[]> {
     const { user, key } = caller;
     const chosen = await by?.(request, caller);
     if (chosen !== undefined && chosen !== null) return ["by", chosen];
     // Anonymous accounts are free to make, so each would bring a fresh allowance.
     if (user && !isAnonymous(user)) return ["user", user.claims.iss, user.id];
-    const address = key?.kind === "secret" ? undefined : clientAddress(request.headers, hosted);
+    const address = key?.kind === "secret"
+      ? undefined
+      : clientAddress(request.headers, hosted);
     return address ? ["address", address] : ["key", key?.fingerprint];
   }
 
@@ -43,14 +48,23 @@ export function createRateLimit(
   return async (request, caller) => {
     const who = await whoCounts(request, caller);
     // With the limit in it, two guards in one function do not spoil each other's count.
-    const bucket = sha256(JSON.stringify([books.functionName(request), requests, perSeconds, who]));
+    const bucket = sha256(
+      JSON.stringify([books.functionName(request), requests, perSeconds, who]),
+    );
     let until = blockedUntil.get(bucket);
     if (until === undefined) {
       const askedAt = Date.now();
       const wait = await count(bucket);
       if (wait instanceof Refusal) {
-        if (wait.code === "misconfigured" || whenUnavailable === "refuse") return wait;
-        log({ level: "error", event: "rate_limit_skipped", code: wait.code, ...wait.detail });
+        if (wait.code === "misconfigured" || whenUnavailable === "refuse") {
+          return wait;
+        }
+        log({
+          level: "error",
+          event: "rate_limit_skipped",
+          code: wait.code,
+          ...wait.detail,
+        });
         return undefined;
       }
       if (wait <= 0) return undefined;
@@ -58,6 +72,8 @@ export function createRateLimit(
       blockedUntil.set(bucket, until, until);
       return new Refusal("rate_limited", { retryAfter: Math.ceil(wait) });
     }
-    return new Refusal("rate_limited", { retryAfter: Math.ceil((until - Date.now()) / 1000) || 1 });
+    return new Refusal("rate_limited", {
+      retryAfter: Math.ceil((until - Date.now()) / 1000) || 1,
+    });
   };
 }

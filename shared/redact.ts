@@ -5,16 +5,24 @@ const HIDDEN = "[redacted]";
 const KEY_OR_JWT = /sb_(secret|publishable)_[\w-]+|eyJ[\w-]+(\.[\w-]*)*/g;
 
 /** Takes out of a text whatever is shaped like a key, a JWT or a query, or is part of a secret. */
-export function createRedactor(secrets: readonly string[]): (text: string) => string {
+export function createRedactor(
+  secrets: readonly string[],
+): (text: string) => string {
   let fragments: Set<string> | undefined;
   return (text) => {
     // Parsers quote a few characters of their input, so parts of keys are looked for too.
-    const known = fragments ??= new Set(secrets.map(randomPart).flatMap(fragmentsOf));
+    const known = fragments ??= new Set(
+      secrets.map(randomPart).flatMap(fragmentsOf),
+    );
     return text
       .slice(0, MAX_LENGTH)
       .replace(KEY_OR_JWT, HIDDEN)
       .replace(/\?\S+/g, `?${HIDDEN}`)
-      .replace(/\S+/g, (word) => fragmentsOf(word).some((part) => known.has(part)) ? HIDDEN : word);
+      .replace(
+        /\S+/g,
+        (word) =>
+          fragmentsOf(word).some((part) => known.has(part)) ? HIDDEN : word,
+      );
   };
 }
 
@@ -32,8 +40,12 @@ function fragmentsOf(text: string): string[] {
 /** Describes anything that was thrown, without the caller's own token, whatever its shape. */
 export function describe(error: unknown, token?: string | null): string {
   try {
-    const text = error instanceof Error ? error.stack ?? String(error) : JSON.stringify(error);
-    return token && token.length >= FRAGMENT ? text.replaceAll(token, HIDDEN) : String(text);
+    const text = error instanceof Error
+      ? error.stack ?? String(error)
+      : JSON.stringify(error);
+    return token && token.length >= FRAGMENT
+      ? text.replaceAll(token, HIDDEN)
+      : String(text);
   } catch {
     return "A value that cannot be described was thrown.";
   }

@@ -23,8 +23,10 @@ export type RefusalCode =
   | "internal_error"
   | "upstream_unavailable";
 
-const LEAKED = "Treat this key as leaked: replace it with a new one, then delete it.";
-const UPDATE = "Use one of the project's current keys. An installed app may need an update.";
+const LEAKED =
+  "Treat this key as leaked: replace it with a new one, then delete it.";
+const UPDATE =
+  "Use one of the project's current keys. An installed app may need an update.";
 const SEE_LOGS = "The function's logs give the cause.";
 
 /** Fixed text only, so that no refusal can echo the caller or give away a key. */
@@ -59,12 +61,18 @@ export class Refusal {
   constructor(
     readonly code: RefusalCode,
     /** `key` and `message` go to the log alone. */
-    readonly detail: Pick<LogEvent, "key" | "message"> & { retryAfter?: number } = {},
+    readonly detail: Pick<LogEvent, "key" | "message"> & {
+      retryAfter?: number;
+    } = {},
   ) {}
 
   response(): Response {
     const [status, error, hint] = REFUSALS[this.code];
-    const body = BODIES[this.code] ??= JSON.stringify({ error, code: this.code, hint });
+    const body = BODIES[this.code] ??= JSON.stringify({
+      error,
+      code: this.code,
+      hint,
+    });
     const response = jsonError(status, body);
     if (this.detail.retryAfter !== undefined) {
       response.headers.set("retry-after", String(this.detail.retryAfter));

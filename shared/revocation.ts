@@ -26,9 +26,13 @@ export class Revocation {
 
   /** Has a key in use checked when that is due. Returns a promise only if the request must wait. */
   watch(key: Key): Promise<void> | undefined {
-    if (key.translation || key.kind === "publishable" && !key.legacy) return undefined;
+    if (key.translation || key.kind === "publishable" && !key.legacy) {
+      return undefined;
+    }
     const standing = this.#standings.get(key.fingerprint) ?? this.#meet(key);
-    if (Date.now() - standing.checkedAt >= RECHECK_MS) this.#check(key, standing);
+    if (Date.now() - standing.checkedAt >= RECHECK_MS) {
+      this.#check(key, standing);
+    }
     return standing.firstCheck;
   }
 
@@ -58,9 +62,12 @@ export class Revocation {
   #check(key: Key, standing: Standing): Promise<void> {
     standing.checkedAt = Date.now();
     // Any other outcome is an outage, which neither revokes a key nor restores one.
-    const check = getJson(this.#url, { apikey: key.text }).then(({ status }) => {
-      if (status === 200 || status === 401) standing.revoked = status === 401;
-    }, () => {});
+    const check = getJson(this.#url, { apikey: key.text }).then(
+      ({ status }) => {
+        if (status === 200 || status === 401) standing.revoked = status === 401;
+      },
+      () => {},
+    );
     inBackground(check);
     return check;
   }

@@ -29,11 +29,23 @@ const REMEMBER_MS = 60_000;
 const CACHE_SIZE = 2_000_000;
 /** All of a request's waits for keys and Auth end inside 5 s. */
 const DEADLINE_MS = 4_900;
-const ASYMMETRIC = ["ES256", "ES384", "RS256", "RS384", "RS512", "PS256", "EdDSA", "Ed25519"];
+const ASYMMETRIC = [
+  "ES256",
+  "ES384",
+  "RS256",
+  "RS384",
+  "RS512",
+  "PS256",
+  "EdDSA",
+  "Ed25519",
+];
 const AUDIENCE = "authenticated";
 
 /** Builds one function's verifier. */
-export function createTokens(environment: Environment, options: UserOptions = {}): Tokens {
+export function createTokens(
+  environment: Environment,
+  options: UserOptions = {},
+): Tokens {
   const { url, signingKeys, signingSecrets } = environment;
   const { checkSession } = options;
   const verdicts = new Cache<Verdict>(CACHE_SIZE);
@@ -47,7 +59,10 @@ export function createTokens(environment: Environment, options: UserOptions = {}
       return publishedKeys(header, token);
     }
   };
-  const thirdParties = new Map<unknown, { keys: JWTVerifyGetKey; audience?: string[] }>(
+  const thirdParties = new Map<
+    unknown,
+    { keys: JWTVerifyGetKey; audience?: string[] }
+  >(
     options.issuers?.map(({ issuer, jwksUrl, audience }) => [issuer, {
       keys: fetchedKeys(jwksUrl),
       audience: audience === false ? undefined : [audience].flat(),
@@ -55,7 +70,9 @@ export function createTokens(environment: Environment, options: UserOptions = {}
   );
 
   /** Throws when the token fails a check that can be made here. */
-  async function checkHere({ text, issuer }: Token): Promise<{ user: User; signed: boolean }> {
+  async function checkHere(
+    { text, issuer }: Token,
+  ): Promise<{ user: User; signed: boolean }> {
     const third = thirdParties.get(issuer);
     if (third) {
       return {
@@ -79,7 +96,9 @@ export function createTokens(environment: Environment, options: UserOptions = {}
     const checked = await checkHere(token).catch(toRefusal);
     if (checked instanceof Refusal) return checked;
     const { user, signed } = checked;
-    const refusal = checkSession || !signed ? await askAuth(token.text, user, key) : undefined;
+    const refusal = checkSession || !signed
+      ? await askAuth(token.text, user, key)
+      : undefined;
     // An outage or a revoked key says nothing about the token, which others may send too.
     const aboutToken = refusal?.code !== "upstream_unavailable" &&
       refusal?.code !== "revoked_api_key";
@@ -92,7 +111,8 @@ export function createTokens(environment: Environment, options: UserOptions = {}
 
   function judgeOnce(token: Token, key: Key): Promise<Verdict> {
     const id = token.digest + key.fingerprint;
-    const verdict = underWay.get(id) ?? judge(token, key).finally(() => underWay.delete(id));
+    const verdict = underWay.get(id) ??
+      judge(token, key).finally(() => underWay.delete(id));
     underWay.set(id, verdict);
     return verdict;
   }
@@ -116,7 +136,10 @@ async function verifyWithSecrets(
   try {
     return await verifyClaims(text, () => secret, ["HS256"], AUDIENCE);
   } catch (error) {
-    if (!(error instanceof errors.JWSSignatureVerificationFailed) || others.length === 0) {
+    if (
+      !(error instanceof errors.JWSSignatureVerificationFailed) ||
+      others.length === 0
+    ) {
       throw error;
     }
     return verifyWithSecrets(text, others);
@@ -125,5 +148,7 @@ async function verifyWithSecrets(
 
 function toRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  return new Refusal(error instanceof errors.JWTExpired ? "expired_token" : "invalid_token");
+  return new Refusal(
+    error instanceof errors.JWTExpired ? "expired_token" : "invalid_token",
+  );
 }

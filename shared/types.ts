@@ -112,7 +112,10 @@ export interface Caller<K = ApiKey | null, U = User | null> {
 }
 
 /** A caller, narrowed to what a policy's `allow` can admit. */
-export type CallerOf<Allow, Rules = Allow extends readonly Rule[] ? Allow[number] : Allow> = Caller<
+export type CallerOf<
+  Allow,
+  Rules = Allow extends readonly Rule[] ? Allow[number] : Allow,
+> = Caller<
   "anyone" extends Rules ? ApiKey | null : ApiKey,
   [Rules] extends ["user"] ? User : User | null
 >;
@@ -122,12 +125,18 @@ export type CallerOf<Allow, Rules = Allow extends readonly Rule[] ? Allow[number
  *
  * @ignore
  */
-export type Client<Database> = unknown extends Database ? SupabaseClient : SupabaseClient<Database>;
+export type Client<Database> = unknown extends Database ? SupabaseClient
+  : SupabaseClient<Database>;
 
 /** What a handler gets beside the request. Its clients are built on first use, for it alone. */
 export type Context<P extends Policy = Policy, Database = unknown> =
-  & { readonly caller: CallerOf<P["allow"]>; readonly supabase: Client<Database> }
-  & (P extends { readonly admin: true | string } ? { readonly admin: Client<Database> } : unknown);
+  & {
+    readonly caller: CallerOf<P["allow"]>;
+    readonly supabase: Client<Database>;
+  }
+  & (P extends { readonly admin: true | string }
+    ? { readonly admin: Client<Database> }
+    : unknown);
 
 /** The code that runs once a request is admitted. */
 export type Handler<P extends Policy = Policy, Database = unknown> = (

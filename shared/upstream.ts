@@ -26,7 +26,9 @@ export function withBreaker<Args extends unknown[], Result>(
   let pausedUntil = 0;
   return async (...args) => {
     if (failures >= FAILURES_BEFORE_PAUSE) {
-      if (Date.now() < pausedUntil) throw new Error("calls are paused after repeated failures");
+      if (Date.now() < pausedUntil) {
+        throw new Error("calls are paused after repeated failures");
+      }
       pausedUntil = Date.now() + PAUSE_MS;
     }
     try {

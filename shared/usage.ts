@@ -19,12 +19,21 @@ export function createUsage(
     notedAt.set(key, now);
     log({ level: "info", event: "admitted", key: key.label });
     if (!books) return;
-    const args = { ...key.description, function_slug: books.functionName(request) };
+    const args = {
+      ...key.description,
+      function_slug: books.functionName(request),
+    };
     inBackground(
       books.call("keygate_record_usage", args, TIMEOUT_MS).then((answer) => {
         if (!(answer instanceof Refusal)) return;
         const { code, detail } = answer;
-        log({ level: "error", event: "usage_not_recorded", code, key: key.label, ...detail });
+        log({
+          level: "error",
+          event: "usage_not_recorded",
+          code,
+          key: key.label,
+          ...detail,
+        });
       }),
     );
   };

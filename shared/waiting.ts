@@ -1,5 +1,9 @@
 /** The work's result, or `fallback` once the time is up. The work itself carries on. */
-export function within<T>(work: Promise<T>, milliseconds: number, fallback: T): Promise<T> {
+export function within<T>(
+  work: Promise<T>,
+  milliseconds: number,
+  fallback: T,
+): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => resolve(fallback), milliseconds);
     work.finally(() => clearTimeout(timer)).then(resolve, reject);
@@ -9,6 +13,8 @@ export function within<T>(work: Promise<T>, milliseconds: number, fallback: T): 
 /** Lets work outlive its request. It never rejects unhandled, which would end the worker. */
 export function inBackground(work: Promise<unknown>): void {
   const settled = work.catch(() => {});
-  const runtime = globalThis as { EdgeRuntime?: { waitUntil?(work: Promise<unknown>): void } };
+  const runtime = globalThis as {
+    EdgeRuntime?: { waitUntil?(work: Promise<unknown>): void };
+  };
   runtime.EdgeRuntime?.waitUntil?.(settled);
 }

@@ -9,12 +9,17 @@ import { sign, userClaims } from "../tools/stack/keys.ts";
 import { copyOf, hasCurl, succeed, writeFiles } from "./support/command.ts";
 import { onStack } from "./support/stack.ts";
 
-const PAGES = ["README.md", ...listFolder(join(ROOT, "docs")).map((name) => `docs/${name}`)];
+const PAGES = [
+  "README.md",
+  ...listFolder(join(ROOT, "docs")).map((name) => `docs/${name}`),
+];
 const read = (page) => Deno.readTextFileSync(join(ROOT, page));
 const blocks = (page, language) =>
-  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, "gm"))].map(([, code]) =>
-    code
-  );
+  [
+    ...read(page).matchAll(
+      new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, "gm"),
+    ),
+  ].map(([, code]) => code);
 
 Deno.test("the docs' TypeScript examples type-check", async () => {
   const examples = PAGES.flatMap((page) => blocks(page, "ts"));
@@ -25,27 +30,38 @@ Deno.test("the docs' TypeScript examples type-check", async () => {
     }),
     "functions/_shared/database.types.ts":
       "export type Database = { public: { Tables: {}; Views: {}; Functions: {} } };",
-    ...Object.fromEntries(examples.map((code, index) => [`functions/docs/${index}.ts`, code])),
+    ...Object.fromEntries(
+      examples.map((code, index) => [`functions/docs/${index}.ts`, code]),
+    ),
   }, copyOf("shared"));
-  cpSync(join(cwd, "shared"), join(cwd, "functions/_shared/keygate"), { recursive: true });
+  cpSync(join(cwd, "shared"), join(cwd, "functions/_shared/keygate"), {
+    recursive: true,
+  });
   await succeed(Deno.execPath(), ["check", "functions/docs"], { cwd });
 });
 
 Deno.test("every refusal is in the reference, and has advice for apps", () => {
   for (const [code, [status]] of Object.entries(REFUSALS)) {
-    assert.match(read("docs/reference.md"), new RegExp(`\\| ${status} +\\| \`${code}\``));
+    assert.match(
+      read("docs/reference.md"),
+      new RegExp(`\\| ${status} +\\| \`${code}\``),
+    );
     assert.match(read("docs/callers.md"), new RegExp(`^\\|.*\`${code}\``, "m"));
   }
 });
 
 Deno.test("no page shows --no-verify-jwt without a function's name", () => {
-  for (const page of PAGES) assert.doesNotMatch(read(page), /functions deploy\s+--/);
+  for (const page of PAGES) {
+    assert.doesNotMatch(read(page), /functions deploy\s+--/);
+  }
 });
 
 Deno.test("links lead to files and headings that exist", () => {
   for (const page of PAGES) {
     for (
-      const [link, file, anchor] of read(page).matchAll(/\]\((?!https?:)([^#)]*)(?:#([^)]*))?\)/g)
+      const [link, file, anchor] of read(page).matchAll(
+        /\]\((?!https?:)([^#)]*)(?:#([^)]*))?\)/g,
+      )
     ) {
       const target = file ? join(dirname(page), file) : page;
       assert.ok(existsSync(join(ROOT, target)), `${page}: ${link}`);
@@ -61,8 +77,12 @@ onStack("the callers' snippets", {
   async "React Native's runs signed out, signed in, and past an expired token"(
     { url, keys, a, signedOut: [key] },
   ) {
-    const folder = writeFiles({ "snippet.ts": blocks("docs/callers.md", "ts")[0] });
-    const { whoami } = await import(pathToFileURL(join(folder, "snippet.ts")).href);
+    const folder = writeFiles({
+      "snippet.ts": blocks("docs/callers.md", "ts")[0],
+    });
+    const { whoami } = await import(
+      pathToFileURL(join(folder, "snippet.ts")).href
+    );
     const supabase = createClient(url, key, {
       auth: { persistSession: false, autoRefreshToken: false },
     });
@@ -71,18 +91,27 @@ onStack("the callers' snippets", {
     assert.equal((await whoami(supabase, url, key)).user, a.id);
 
     // As on a phone whose clock is behind: the client takes an expired token for a live one.
-    const access_token = await sign({ ...userClaims(a.id), exp: 1 }, keys.signing[0]);
+    const access_token = await sign(
+      { ...userClaims(a.id), exp: 1 },
+      keys.signing[0],
+    );
     await supabase.auth.storage.setItem(
       supabase.auth.storageKey,
       JSON.stringify({ ...session, access_token }),
     );
-    assert.equal((await supabase.auth.getSession()).data.session.access_token, access_token);
+    assert.equal(
+      (await supabase.auth.getSession()).data.session.access_token,
+      access_token,
+    );
     assert.equal((await whoami(supabase, url, key)).user, a.id);
   },
 
   ...hasCurl && {
     async "curl's run"({ url, asA: [KEY, TOKEN] }) {
-      const output = await succeed("sh", ["-c", blocks("docs/callers.md", "sh")[0]], {
+      const output = await succeed("sh", [
+        "-c",
+        blocks("docs/callers.md", "sh")[0],
+      ], {
         env: { URL: url, KEY, TOKEN },
       });
       assert.match(output, /"role":"anon".*"role":"authenticated"/);

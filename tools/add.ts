@@ -23,29 +23,40 @@ const options = {
   "dry-run": { type: "boolean" },
 } as const;
 
-await runCommand({ help, options, maxPositionals: 1 }, ({ values, positionals: [folder] }) => {
-  if (!folder) throw new UserError(`Name the project's folder.\n${help}`);
-  const project = readProject(userPath(folder));
-  const { changes, slug } = planChanges(project, { ...values, slug: values.function });
-  const lines = changes.map(({ path, content }) =>
-    `${!content ? "remove" : existsSync(path) ? "update" : "create"} ${
-      relative(project.folder, path)
-    }`
-  );
-  if (!values["dry-run"]) applyChanges(changes);
+await runCommand(
+  { help, options, maxPositionals: 1 },
+  ({ values, positionals: [folder] }) => {
+    if (!folder) throw new UserError(`Name the project's folder.\n${help}`);
+    const project = readProject(userPath(folder));
+    const { changes, slug } = planChanges(project, {
+      ...values,
+      slug: values.function,
+    });
+    const lines = changes.map(({ path, content }) =>
+      `${!content ? "remove" : existsSync(path) ? "update" : "create"} ${
+        relative(project.folder, path)
+      }`
+    );
+    if (!values["dry-run"]) applyChanges(changes);
 
-  console.log(lines.join("\n") || "Everything is up to date.");
-  if (values["dry-run"]) {
-    console.log("\nThis was a dry run. Nothing was changed.");
+    console.log(lines.join("\n") || "Everything is up to date.");
+    if (values["dry-run"]) {
+      console.log("\nThis was a dry run. Nothing was changed.");
+      return 0;
+    }
+    const next = [
+      ...values.migrations ? ["supabase db push --remote"] : [],
+      ...slug ? [`supabase functions deploy ${slug} --no-verify-jwt`] : [],
+    ];
+    if (next.length > 0) {
+      console.log(
+        `\nNext, in ${project.folder}:\n  ${next.join("\n  ")}`,
+      );
+    } else if (changes.length > 0) {
+      console.log(
+        "\nDeploy each guarded function again, so that it gets the new module.",
+      );
+    }
     return 0;
-  }
-  const next = [
-    ...values.migrations ? ["supabase db push --remote"] : [],
-    ...slug ? [`supabase functions deploy ${slug} --no-verify-jwt`] : [],
-  ];
-  if (next.length > 0) console.log(`\nNext, in ${project.folder}:\n  ${next.join("\n  ")}`);
-  else if (changes.length > 0) {
-    console.log("\nDeploy each guarded function again, so that it gets the new module.");
-  }
-  return 0;
-});
+  },
+);

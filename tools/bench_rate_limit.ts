@@ -17,36 +17,53 @@ const CROWD = ["--client=32", "--jobs=2"];
 const check = (caller: string, requests: number, seconds: number): string =>
   `keygate_rate_limit(encode(sha256((${caller})::text::bytea), 'hex'), ${requests}, ${seconds})`;
 
-await runCommand({ help, options: { untimed: { type: "boolean" } } }, async ({ values }) => {
-  await using postgres = await startPostgres();
-  await postgres.sql(CREATE_ROLES);
-  for (
-    const path of readProject(ROOT).migrations.filter((path) =>
-      path.includes("_keygate_rate_limit")
-    )
-  ) {
-    await postgres.sql(readTextFile(path).text);
-  }
-  console.log(`PostgreSQL ${await postgres.sql("show server_version")}\n`);
+await runCommand(
+  { help, options: { untimed: { type: "boolean" } } },
+  async ({ values }) => {
+    await using postgres = await startPostgres();
+    await postgres.sql(CREATE_ROLES);
+    for (
+      const path of readProject(ROOT).migrations.filter((path) =>
+        path.includes("_keygate_rate_limit")
+      )
+    ) {
+      await postgres.sql(readTextFile(path).text);
+    }
+    console.log(`PostgreSQL ${await postgres.sql("show server_version")}\n`);
 
-  await postgres.sql("create unlogged table admitted (); grant insert on admitted to service_role");
-  await postgres.pgbench(`insert into admitted select where ${check("0", LIMIT, 3600)} = 0`, [
-    ...CROWD,
-    "--transactions=200",
-  ]);
-  const admitted = Number(await postgres.sql("select count(*) from admitted"));
-  console.log(
-    `32 clients, 6,400 requests from one caller, a limit of ${LIMIT}: ${admitted} admitted`,
-  );
+    await postgres.sql(
+      "create unlogged table admitted (); grant insert on admitted to service_role",
+    );
+    await postgres.pgbench(
+      `insert into admitted select where ${check("0", LIMIT, 3600)} = 0`,
+      [
+        ...CROWD,
+        "--transactions=200",
+      ],
+    );
+    const admitted = Number(
+      await postgres.sql("select count(*) from admitted"),
+    );
+    console.log(
+      `32 clients, 6,400 requests from one caller, a limit of ${LIMIT}: ${admitted} admitted`,
+    );
 
-  // Short windows make callers sweep each other's rows while those are being counted.
-  await postgres.pgbench(`select ${check("(random() * 200)::int", 5, 1)}`, [...CROWD, "--time=4"]);
-  const deadlocks = Number(await postgres.sql("select sum(deadlocks) from pg_stat_database"));
-  console.log(`32 clients, 200 callers, 1 s windows, for 4 s: ${deadlocks} deadlocks`);
+    // Short windows make callers sweep each other's rows while those are being counted.
+    await postgres.pgbench(`select ${check("(random() * 200)::int", 5, 1)}`, [
+      ...CROWD,
+      "--time=4",
+    ]);
+    const deadlocks = Number(
+      await postgres.sql("select sum(deadlocks) from pg_stat_database"),
+    );
+    console.log(
+      `32 clients, 200 callers, 1 s windows, for 4 s: ${deadlocks} deadlocks`,
+    );
 
-  if (!values.untimed) console.log(`\n${await timings(postgres)}`);
-  return admitted === LIMIT && deadlocks === 0 ? 0 : 1;
-});
+    if (!values.untimed) console.log(`\n${await timings(postgres)}`);
+    return admitted === LIMIT && deadlocks === 0 ? 0 : 1;
+  },
+);
 
 async function timings(postgres: Postgres): Promise<string> {
   const sizes = [10_000, 100_000].map((callers) => ({
@@ -55,9 +72,12 @@ async function timings(postgres: Postgres): Promise<string> {
     fresh: [] as number[],
   }));
   const time = async (caller: string): Promise<number> => {
-    const output = await postgres.pgbench(`select ${check(caller, 100, 3600)}`, [
-      "--transactions=2000",
-    ]);
+    const output = await postgres.pgbench(
+      `select ${check(caller, 100, 3600)}`,
+      [
+        "--transactions=2000",
+      ],
+    );
     return 1e6 / Number(/^tps = ([\d.]+)/m.exec(output)?.[1]);
   };
   for (let round = 0; round < 7; round++) {

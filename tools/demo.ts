@@ -1,4 +1,7 @@
-import { createClient, FunctionsHttpError } from "npm:@supabase/supabase-js@2.120.1";
+import {
+  createClient,
+  FunctionsHttpError,
+} from "npm:@supabase/supabase-js@2.120.1";
 import { runCommand } from "./lib/command.ts";
 import { newKey } from "./lib/keys.ts";
 import { formatTable } from "./lib/table.ts";
@@ -11,10 +14,20 @@ type Answer = {
   body: { code?: string; role?: string; notes?: { body: string }[] };
 };
 /** A way of calling, and its name for the table. */
-type Client = { via: string; call(slug: string, body?: object): Promise<Answer> };
-type Scene = [who: string, sends: string, client: Client, expected: string, slug?: string];
+type Client = {
+  via: string;
+  call(slug: string, body?: object): Promise<Answer>;
+};
+type Scene = [
+  who: string,
+  sends: string,
+  client: Client,
+  expected: string,
+  slug?: string,
+];
 
-const CHROME = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/140.0.0.0 Safari/537.36";
+const CHROME =
+  "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/140.0.0.0 Safari/537.36";
 const help = `
 Usage: deno task demo
 
@@ -53,13 +66,27 @@ await runCommand({ help, options: {} }, async () => {
     ["server", "secret key \"default\"", plainFetch(url, secret), "403 key_not_allowed|-|-", "purge-notes"],
   ];
 
-  const rows = [["Who", "Sends", "Via", "Calls", "Status", "Postgres role", "Notes visible", ""]];
+  const rows = [[
+    "Who",
+    "Sends",
+    "Via",
+    "Calls",
+    "Status",
+    "Postgres role",
+    "Notes visible",
+    "",
+  ]];
   let wrong = 0;
   for (const [who, sends, client, expected, slug] of scenes) {
-    const { status, body } = await (slug ? client.call(slug, {}) : client.call("notes"));
+    const { status, body } =
+      await (slug ? client.call(slug, {}) : client.call("notes"));
     const role = slug ? undefined : (await client.call("whoami")).body.role;
     const notes = body.notes?.map((note) => note.body).reverse().join(", ");
-    const seen = [`${status} ${body.code ?? ""}`.trim(), role ?? "-", notes ?? "-"];
+    const seen = [
+      `${status} ${body.code ?? ""}`.trim(),
+      role ?? "-",
+      notes ?? "-",
+    ];
     const right = seen.join("|") === expected;
     if (!right) wrong++;
     rows.push([
@@ -80,7 +107,11 @@ await runCommand({ help, options: {} }, async () => {
   return wrong ? 1 : 0;
 });
 
-async function supabaseJs(url: string, key: string, account?: Account): Promise<Client> {
+async function supabaseJs(
+  url: string,
+  key: string,
+  account?: Account,
+): Promise<Client> {
   const supabase = createClient(url, key, {
     auth: { persistSession: false, autoRefreshToken: false },
   });
@@ -95,19 +126,34 @@ async function supabaseJs(url: string, key: string, account?: Account): Promise<
       if (!response) throw error;
       return {
         status: response.status,
-        body: error instanceof FunctionsHttpError ? await response.json() : data,
+        body: error instanceof FunctionsHttpError
+          ? await response.json()
+          : data,
       };
     },
   };
 }
 
-function plainFetch(url: string, apikey: string, token = "", agent = ""): Client {
-  const given = { apikey, authorization: token && `Bearer ${token}`, "user-agent": agent };
+function plainFetch(
+  url: string,
+  apikey: string,
+  token = "",
+  agent = "",
+): Client {
+  const given = {
+    apikey,
+    authorization: token && `Bearer ${token}`,
+    "user-agent": agent,
+  };
   const headers = Object.entries(given).filter(([, value]) => value);
   return {
     via: "fetch",
     async call(slug, body) {
-      const init = { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) };
+      const init = {
+        method: body ? "POST" : "GET",
+        headers,
+        body: JSON.stringify(body),
+      };
       const response = await fetch(`${url}/functions/v1/${slug}`, init);
       return { status: response.status, body: await response.json() };
     },

@@ -14,13 +14,18 @@ await runCommand(
     if (!/^\d+$/.test(values.port) || Number(values.port) > 65_535) {
       throw new UserError("--port must be a number from 0 to 65535.");
     }
-    await using stack = await startStack({ port: Number(values.port), logs: true });
+    await using stack = await startStack({
+      port: Number(values.port),
+      logs: true,
+    });
     const { token } = await signUp(stack);
     const { publishable, secret, anon, serviceRole } = stack.keys;
     const functions = `${stack.url}/functions/v1`;
     const stopped = new Promise<void>((resolve) => {
       Deno.addSignalListener("SIGINT", resolve);
-      if (Deno.build.os !== "windows") Deno.addSignalListener("SIGTERM", resolve);
+      if (Deno.build.os !== "windows") {
+        Deno.addSignalListener("SIGTERM", resolve);
+      }
     });
 
     console.log(`Serving ${stack.url}

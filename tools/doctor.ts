@@ -1,6 +1,10 @@
 import { type Admission, CALLERS, checkAdmission } from "./doctor/admission.ts";
 import { checkDatabase } from "./doctor/database.ts";
-import { checkDeployed, type Deployed, functionsUrl } from "./doctor/deployed.ts";
+import {
+  checkDeployed,
+  type Deployed,
+  functionsUrl,
+} from "./doctor/deployed.ts";
 import { checkLeaks } from "./doctor/leaks.ts";
 import type { Report } from "./doctor/report.ts";
 import { STRANGERS } from "./doctor/strangers.ts";
@@ -30,27 +34,47 @@ const options = {
 await runCommand(
   { help, options, maxPositionals: 1 },
   async ({ values, positionals: [folder] }) => {
-    const base = values.url === undefined ? undefined : functionsUrl(values.url);
+    const base = values.url === undefined
+      ? undefined
+      : functionsUrl(values.url);
     const project = readProject(folder ? userPath(folder) : ROOT);
     const local = await checkAdmission(project, values["assume-no-verify-jwt"]);
-    const remote = base ? await checkDeployed(base, local.functions) : undefined;
-    const reports = [local, remote, await checkDatabase(project), await checkLeaks(project.folder)];
+    const remote = base
+      ? await checkDeployed(base, local.functions)
+      : undefined;
+    const reports = [
+      local,
+      remote,
+      await checkDatabase(project),
+      await checkLeaks(project.folder),
+    ];
     const findings = reports.flatMap((report) => report?.findings ?? []);
     const unchecked = reports.flatMap((report) => report?.unchecked ?? []);
 
     if (values.json) {
       console.log(
         JSON.stringify(
-          { functions: local.functions, deployed: remote?.deployed, findings, unchecked },
+          {
+            functions: local.functions,
+            deployed: remote?.deployed,
+            findings,
+            unchecked,
+          },
           null,
           2,
         ),
       );
     } else {
-      console.log(`Who gets into each function's code\n\n${admissionTable(local.functions)}\n`);
+      console.log(
+        `Who gets into each function's code\n\n${
+          admissionTable(local.functions)
+        }\n`,
+      );
       if (remote) {
         console.log(
-          `Who refuses strangers at ${base}\n\n${deployedTable(remote.deployed)}\n`,
+          `Who refuses strangers at ${base}\n\n${
+            deployedTable(remote.deployed)
+          }\n`,
         );
       }
       console.log(summary({ findings, unchecked }));
@@ -85,8 +109,12 @@ function deployedTable(deployed: Deployed[]): string {
 
 function summary({ findings, unchecked }: Report): string {
   return [
-    ...findings.map(({ subject, problem, fix }) => `FINDING  ${subject}\n  ${problem}\n  ${fix}\n`),
-    ...unchecked.map(({ subject, reason }) => `UNCHECKED  ${subject}\n  ${reason}\n`),
+    ...findings.map(({ subject, problem, fix }) =>
+      `FINDING  ${subject}\n  ${problem}\n  ${fix}\n`
+    ),
+    ...unchecked.map(({ subject, reason }) =>
+      `UNCHECKED  ${subject}\n  ${reason}\n`
+    ),
     `Findings: ${findings.length}. Unchecked: ${unchecked.length}.`,
   ].join("\n");
 }

@@ -7,7 +7,8 @@ export type Field = [test: (value: unknown) => boolean, expected: string];
 
 /** Text that Postgres can store: it takes neither NUL nor half of a surrogate pair. */
 export const TEXT: Field = [
-  (value) => typeof value === "string" && /^[^\0\p{Surrogate}]{1,2000}$/u.test(value),
+  (value) =>
+    typeof value === "string" && /^[^\0\p{Surrogate}]{1,2000}$/u.test(value),
   "text of 1 to 2000 characters",
 ];
 
@@ -19,7 +20,12 @@ export async function readFields(
 ): Promise<Record<string, unknown> | Response> {
   const bytes = await readBytes(request);
   if (!bytes) {
-    return errorResponse(413, "body_too_large", "The body is too large.", "Send at most 16 KiB.");
+    return errorResponse(
+      413,
+      "body_too_large",
+      "The body is too large.",
+      "Send at most 16 KiB.",
+    );
   }
   const body = parseObject(bytes);
   if (!body) {
@@ -37,11 +43,21 @@ export async function readFields(
   }
   for (const name of names) {
     if (!Object.hasOwn(fields, name)) {
-      return errorResponse(400, "invalid_field", "The body has an unknown field.", hint);
+      return errorResponse(
+        400,
+        "invalid_field",
+        "The body has an unknown field.",
+        hint,
+      );
     }
     const [test, expected] = fields[name];
     if (!test(body[name])) {
-      return errorResponse(400, "invalid_field", `${name} must be ${expected}.`, hint);
+      return errorResponse(
+        400,
+        "invalid_field",
+        `${name} must be ${expected}.`,
+        hint,
+      );
     }
   }
   return body;
@@ -61,8 +77,12 @@ async function readBytes(request: Request): Promise<ArrayBuffer | undefined> {
 
 function parseObject(bytes: ArrayBuffer): Record<string, unknown> | undefined {
   try {
-    const value = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
-    return typeof value === "object" && value && !Array.isArray(value) ? value : undefined;
+    const value = JSON.parse(
+      new TextDecoder("utf-8", { fatal: true }).decode(bytes),
+    );
+    return typeof value === "object" && value && !Array.isArray(value)
+      ? value
+      : undefined;
   } catch {
     return undefined;
   }

@@ -1,7 +1,9 @@
 // A WebSocket for signed-in users: wss://…/functions/v1/echo?apikey=<publishable>&access_token=<token>
 import { errorResponse, guard } from "../../shared/mod.ts";
 
-declare const EdgeRuntime: { waitUntil(work: Promise<unknown>): void } | undefined;
+declare const EdgeRuntime:
+  | { waitUntil(work: Promise<unknown>): void }
+  | undefined;
 
 /** A longer delay would overflow, and the timer would fire at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
@@ -22,9 +24,13 @@ export default {
     };
 
     // The token is checked only at the upgrade, so the socket must not outlive it.
-    const lifetime = Math.min(caller.user.claims.exp * 1000 - Date.now(), MAX_DELAY_MS);
+    const lifetime = Math.min(
+      caller.user.claims.exp * 1000 - Date.now(),
+      MAX_DELAY_MS,
+    );
     let timer: ReturnType<typeof setTimeout> | undefined;
-    socket.onopen = () => timer = setTimeout(() => socket.close(4401, "expired_token"), lifetime);
+    socket.onopen = () =>
+      timer = setTimeout(() => socket.close(4401, "expired_token"), lifetime);
     const closed = new Promise((resolve) => socket.onclose = resolve).then(() =>
       clearTimeout(timer)
     );

@@ -15,7 +15,10 @@ export default {
       const fields = await readFields(request, { message: TEXT }, ["message"]);
       if (fields instanceof Response) return fields;
       // Only `admin` may write this table, so this function and its limit are the one way in.
-      await admin.from("feedback").insert({ message: fields.message, user_id: caller.user?.id })
+      await admin.from("feedback").insert({
+        message: fields.message,
+        user_id: caller.user?.id,
+      })
         .throwOnError();
       return Response.json({ received: true }, { status: 201 });
     },

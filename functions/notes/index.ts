@@ -4,7 +4,10 @@ import { type Context, errorResponse, guard } from "../../shared/mod.ts";
 import { type Field, readFields, TEXT, wrongMethod } from "../_shared/http.ts";
 
 type Client = Context["supabase"];
-type Result = { data: unknown; error: { code?: string; message: string } | null };
+type Result = {
+  data: unknown;
+  error: { code?: string; message: string } | null;
+};
 
 const COLUMNS = "id, owner_id, body, is_public, expires_at, created_at";
 const ID = /^[1-9]\d{0,14}$/;
@@ -20,7 +23,10 @@ const FIELDS: Record<string, Field> = {
 
 export default { fetch: guard({ allow: ["publishable", "secret"] }, route) };
 
-export async function route(request: Request, { caller, supabase }: Context): Promise<Response> {
+export async function route(
+  request: Request,
+  { caller, supabase }: Context,
+): Promise<Response> {
   const { pathname, searchParams } = new URL(request.url);
   const [_slug, id, ...more] = pathname.split("/").filter(Boolean);
   const notes = supabase.from("notes");
@@ -30,7 +36,11 @@ export async function route(request: Request, { caller, supabase }: Context): Pr
     if (request.method !== "POST") return wrongMethod("GET, POST");
     const fields = await readFields(request, FIELDS, ["body"]);
     if (fields instanceof Response) return fields;
-    return written(await notes.insert(fields).select(COLUMNS).maybeSingle(), caller.role, 201);
+    return written(
+      await notes.insert(fields).select(COLUMNS).maybeSingle(),
+      caller.role,
+      201,
+    );
   }
 
   if (!ID.test(id) || more.length > 0) return notFound();
@@ -52,26 +62,45 @@ export async function route(request: Request, { caller, supabase }: Context): Pr
 }
 
 /** Newest first. Paging by id neither skips nor repeats a note when others come and go. */
-async function list(supabase: Client, query: URLSearchParams): Promise<Response> {
+async function list(
+  supabase: Client,
+  query: URLSearchParams,
+): Promise<Response> {
   const limit = query.get("limit") ?? "20";
   const before = query.get("before");
-  if (!ID.test(limit) || Number(limit) > MAX_PAGE || before !== null && !ID.test(before)) {
-    const hint = `limit is 1 to ${MAX_PAGE}, and before is the last page's next.`;
-    return errorResponse(400, "invalid_query", "The paging parameters are not valid.", hint);
+  if (
+    !ID.test(limit) || Number(limit) > MAX_PAGE ||
+    before !== null && !ID.test(before)
+  ) {
+    const hint =
+      `limit is 1 to ${MAX_PAGE}, and before is the last page's next.`;
+    return errorResponse(
+      400,
+      "invalid_query",
+      "The paging parameters are not valid.",
+      hint,
+    );
   }
   const size = Number(limit);
-  const page = supabase.from("notes").select(COLUMNS).order("id", { ascending: false }).limit(
+  const page = supabase.from("notes").select(COLUMNS).order("id", {
+    ascending: false,
+  }).limit(
     size + 1,
   );
   // The app retries with its own pauses; retrying here too would keep it waiting for seconds.
-  const { data } = await (before ? page.lt("id", before) : page).retry(false).throwOnError();
+  const { data } = await (before ? page.lt("id", before) : page).retry(false)
+    .throwOnError();
   return Response.json({
     notes: data.slice(0, size),
     next: data.length > size ? data[size - 1].id : null,
   });
 }
 
-function written({ data, error }: Result, role: string, status: number): Response {
+function written(
+  { data, error }: Result,
+  role: string,
+  status: number,
+): Response {
   if (error?.code === "42501" && role === "anon") {
     return errorResponse(
       401,
@@ -83,12 +112,19 @@ function written({ data, error }: Result, role: string, status: number): Respons
   // `guard` logs this and answers 500, with none of the detail.
   if (error) throw new Error(`${error.code}: ${error.message}`);
   if (!data) return notFound();
-  return status === 204 ? new Response(null, { status }) : Response.json(data, { status });
+  return status === 204
+    ? new Response(null, { status })
+    : Response.json(data, { status });
 }
 
 /** Also the answer for somebody else's note, so that nobody learns which ones exist. */
 function notFound(): Response {
-  return errorResponse(404, "note_not_found", "There is no such note of yours.", "Check the id.");
+  return errorResponse(
+    404,
+    "note_not_found",
+    "There is no such note of yours.",
+    "Check the id.",
+  );
 }
 
 function isTime(value: unknown): boolean {

@@ -7,20 +7,30 @@ import { copyOf, edit, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
 const executablePath = Deno.env.get("CHROMIUM") ??
-  Deno.env.get("PATH").split(delimiter).map((folder) => join(folder, "chromium")).find((path) =>
-    existsSync(path)
-  );
-assert.ok(executablePath, "Install chromium, or set CHROMIUM to a Chromium's path.");
+  Deno.env.get("PATH").split(delimiter).map((folder) =>
+    join(folder, "chromium")
+  ).find((path) => existsSync(path));
+assert.ok(
+  executablePath,
+  "Install chromium, or set CHROMIUM to a Chromium's path.",
+);
 
 // Deno resolves a package's file to a path only through Node's resolver.
 const { createRequire } = await import("node:module");
 const bundle = Deno.readTextFileSync(
-  createRequire(import.meta.url).resolve("@supabase/supabase-js/dist/umd/supabase.js"),
+  createRequire(import.meta.url).resolve(
+    "@supabase/supabase-js/dist/umd/supabase.js",
+  ),
 );
 const [listed, unlisted] = [1, 2].map(() => {
   const html = () =>
-    new Response("<!doctype html><title>App</title>", { headers: { "content-type": "text/html" } });
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, html);
+    new Response("<!doctype html><title>App</title>", {
+      headers: { "content-type": "text/html" },
+    });
+  const server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    html,
+  );
   server.unref();
   return `http://127.0.0.1:${server.addr.port}`;
 });
@@ -46,30 +56,44 @@ async function inPage(origin, script, input) {
 }
 
 onStack("a cross-origin page in Chromium", {
-  async "calls with supabase-js, signed out and signed in"({ url, signedOut: [key], a }) {
+  async "calls with supabase-js, signed out and signed in"(
+    { url, signedOut: [key], a },
+  ) {
     const roles = await inPage(listed, async ({ url, key, a }) => {
       const client = supabase.createClient(url, key);
       const role = async () =>
-        (await client.functions.invoke("whoami", { region: "eu-west-1" })).data.role;
+        (await client.functions.invoke("whoami", { region: "eu-west-1" })).data
+          .role;
       return [await role(), await client.auth.signInWithPassword(a).then(role)];
     }, { url, key, a });
     assert.deepEqual(roles, ["anon", "authenticated"]);
   },
 
   async "reads refusals, and is refused with a secret key"({ url, keys }) {
-    const codes = await inPage(listed, ({ url, keys }) =>
-      Promise.all(keys.map(async (key) => {
-        const { error } = await supabase.createClient(url, key).functions.invoke("whoami");
-        return (await error.context.json()).code;
-      })), { url, keys: ["wrong", keys.secret.default, keys.serviceRole] });
-    assert.deepEqual(codes, ["invalid_api_key", "secret_key_in_browser", "secret_key_in_browser"]);
+    const codes = await inPage(
+      listed,
+      ({ url, keys }) =>
+        Promise.all(keys.map(async (key) => {
+          const { error } = await supabase.createClient(url, key).functions
+            .invoke("whoami");
+          return (await error.context.json()).code;
+        })),
+      { url, keys: ["wrong", keys.secret.default, keys.serviceRole] },
+    );
+    assert.deepEqual(codes, [
+      "invalid_api_key",
+      "secret_key_in_browser",
+      "secret_key_in_browser",
+    ]);
   },
 
   async "reads Retry-After"({ url, signedOut: [apikey] }) {
     const [status, wait] = await inPage(listed, async ({ url, apikey }) => {
       let response;
       for (let i = 0; i < 6; i++) {
-        response = await fetch(`${url}/functions/v1/feedback`, { headers: { apikey } });
+        response = await fetch(`${url}/functions/v1/feedback`, {
+          headers: { apikey },
+        });
       }
       return [response.status, response.headers.get("retry-after")];
     }, { url, apikey });
@@ -87,12 +111,18 @@ onStack("a cross-origin page in Chromium", {
   },
 
   async "opens the WebSocket"({ url, asA: [key, token] }) {
-    const echoed = await inPage(listed, (address) =>
-      new Promise((resolve) => {
-        const socket = new WebSocket(address);
-        socket.onopen = () => socket.send("hello");
-        socket.onmessage = socket.onerror = ({ data }) => resolve(data);
-      }), `${url.replace("http", "ws")}/functions/v1/echo?apikey=${key}&access_token=${token}`);
+    const echoed = await inPage(
+      listed,
+      (address) =>
+        new Promise((resolve) => {
+          const socket = new WebSocket(address);
+          socket.onopen = () => socket.send("hello");
+          socket.onmessage = socket.onerror = ({ data }) => resolve(data);
+        }),
+      `${
+        url.replace("http", "ws")
+      }/functions/v1/echo?apikey=${key}&access_token=${token}`,
+    );
     assert.equal(echoed, "hello");
   },
 }, () => {
@@ -103,7 +133,8 @@ onStack("a cross-origin page in Chromium", {
     (text) => `${text}\n[functions.listed]\nverify_jwt = false\n`,
   );
   writeFiles({
-    "supabase/functions/listed/index.ts": `import { guard } from "../../../shared/mod.ts";
+    "supabase/functions/listed/index.ts":
+      `import { guard } from "../../../shared/mod.ts";
       Deno.serve(guard({ allow: "publishable", cors: { origins: ["${listed}"] } }, () => new Response("read")));`,
   }, folder);
   return { folder };

@@ -14,10 +14,19 @@ onStack("the rate limit and the usage record", {
       // Lite reads the schema on its first request, which must not eat into the limit's 1.5 s.
       await call("GET whoami", signedOut);
       const post = () => call("POST feedback", signedOut, MESSAGE);
-      const statuses = (await Promise.all(Array.from({ length: 8 }, post))).map(({ status }) =>
-        status
+      const statuses = (await Promise.all(Array.from({ length: 8 }, post))).map(
+        ({ status }) => status,
       );
-      assert.deepEqual(statuses.sort(), [201, 201, 201, 201, 201, 429, 429, 429]);
+      assert.deepEqual(statuses.sort(), [
+        201,
+        201,
+        201,
+        201,
+        201,
+        429,
+        429,
+        429,
+      ]);
       await stack.restartFunctions();
       const headers = {
         apikey: signedOut[0],
@@ -33,11 +42,16 @@ onStack("the rate limit and the usage record", {
       assert.match(forged.headers.get("retry-after"), /^([1-5]\d|60)$/);
 
       assert.equal((await call("POST feedback", asA, MESSAGE)).status, 201);
-      assert.equal((await call("POST feedback", asA, {})).outcome, "400 invalid_field");
+      assert.equal(
+        (await call("POST feedback", asA, {})).outcome,
+        "400 invalid_field",
+      );
       advance(61);
       assert.equal((await post()).status, 201);
       assert.deepEqual(
-        (await sql("select user_id from feedback order by id")).map((row) => row.user_id),
+        (await sql("select user_id from feedback order by id")).map((row) =>
+          row.user_id
+        ),
         [...Array(5).fill(null), a.id, null],
       );
     }),
@@ -51,7 +65,9 @@ onStack("the rate limit and the usage record", {
       await sql(`select keygate_rate_limit('${sha256(caller)}', 1, 60)`);
     }
     assert.deepEqual(
-      await sql("select count(*)::int, bool_and(resets_at > now()) from keygate.rate_limits"),
+      await sql(
+        "select count(*)::int, bool_and(resets_at > now()) from keygate.rate_limits",
+      ),
       [{ count: 8, bool_and: true }],
     );
   },
@@ -60,7 +76,9 @@ onStack("the rate limit and the usage record", {
     { stack, keys, call, sql, server, signedOut },
   ) {
     const recorded = (count) =>
-      until(async () => (await sql("select from keygate.key_usage")).length === count);
+      until(async () =>
+        (await sql("select from keygate.key_usage")).length === count
+      );
     await stack.restartFunctions();
     await call("POST feedback", [keys.anon], MESSAGE);
     await call("POST purge-notes", [keys.secret.cron]);
@@ -94,9 +112,15 @@ onStack("the rate limit and the usage record", {
     assert.equal((await call("GET key-usage", signedOut)).status, 403);
   },
 
-  async "neither anon nor authenticated can reach any of it"({ request, sql, signedOut, asA }) {
+  async "neither anon nor authenticated can reach any of it"(
+    { request, sql, signedOut, asA },
+  ) {
     const calls = {
-      "rpc/keygate_rate_limit": { bucket: sha256(""), requests: 1, per_seconds: 1 },
+      "rpc/keygate_rate_limit": {
+        bucket: sha256(""),
+        requests: 1,
+        per_seconds: 1,
+      },
       "rpc/keygate_record_usage": {
         fingerprint: sha256(""),
         function_slug: "f",
@@ -109,12 +133,18 @@ onStack("the rate limit and the usage record", {
     };
     for (const who of [signedOut, asA]) {
       for (const [path, body] of Object.entries(calls)) {
-        assert.equal((await request(`POST /rest/v1/${path}`, who, body)).body.code, "42501", path);
+        assert.equal(
+          (await request(`POST /rest/v1/${path}`, who, body)).body.code,
+          "42501",
+          path,
+        );
       }
     }
-    const granted = await sql(`select from unnest(array['anon', 'authenticated']) r where
+    const granted = await sql(
+      `select from unnest(array['anon', 'authenticated']) r where
       has_table_privilege(r, 'keygate.rate_limits', 'select') or has_table_privilege(r, 'keygate.key_usage', 'select')
-      or exists (select from pg_proc where proname like 'keygate%' and has_function_privilege(r, oid, 'execute'))`);
+      or exists (select from pg_proc where proname like 'keygate%' and has_function_privilege(r, oid, 'execute'))`,
+    );
     assert.equal(granted.length, 0);
   },
 
@@ -129,8 +159,13 @@ onStack("the rate limit and the usage record", {
     assert.deepEqual([...tables, ...functions], Array(8).fill({ safe: true }));
   },
 
-  async "without the migration, the limit is misconfigured"({ stack, call, asB }) {
+  async "without the migration, the limit is misconfigured"(
+    { stack, call, asB },
+  ) {
     await stack.database.migrate("drop function keygate_rate_limit");
-    assert.equal((await call("POST feedback", asB, MESSAGE)).outcome, "500 misconfigured");
+    assert.equal(
+      (await call("POST feedback", asB, MESSAGE)).outcome,
+      "500 misconfigured",
+    );
   },
 });

@@ -25,9 +25,12 @@ async function underTraffic(call, changes) {
   assert.deepEqual([...new Set(outcomes)], ["200"]);
 }
 
-const becomes = (call, expected) => until(async () => (await call()).outcome === expected);
+const becomes = (call, expected) =>
+  until(async () => (await call()).outcome === expected);
 const next = (socket, event) =>
-  new Promise((resolve) => socket.addEventListener(event, resolve, { once: true }));
+  new Promise((resolve) =>
+    socket.addEventListener(event, resolve, { once: true })
+  );
 
 onStack("keys and users over their life", {
   "a secret key rotates with no failed call": ({ stack, keys, call }) =>
@@ -40,13 +43,19 @@ onStack("keys and users over their life", {
         () => inUse = keys.secret.cron_2,
         () => delete keys.secret.cron,
         () => advance(61),
-        () => becomes(() => call("POST purge-notes", [old]), "401 revoked_api_key"),
+        () =>
+          becomes(() => call("POST purge-notes", [old]), "401 revoked_api_key"),
         () => stack.restartFunctions(),
       ]);
-      assert.equal((await call("POST purge-notes", [old])).outcome, "401 invalid_api_key");
+      assert.equal(
+        (await call("POST purge-notes", [old])).outcome,
+        "401 invalid_api_key",
+      );
     }),
 
-  async "a signing key rotates with no failed call"({ stack, keys, call, signedOut }) {
+  async "a signing key rotates with no failed call"(
+    { stack, keys, call, signedOut },
+  ) {
     const old = await signUp(stack);
     const standby = await newSigningKey();
     let inUse = old;
@@ -57,7 +66,10 @@ onStack("keys and users over their life", {
       () => keys.signing.pop(),
       () => stack.restartFunctions(),
     ]);
-    assert.equal((await call("GET notes", [...signedOut, old.token])).outcome, "401 invalid_token");
+    assert.equal(
+      (await call("GET notes", [...signedOut, old.token])).outcome,
+      "401 invalid_token",
+    );
   },
 
   "legacy keys go off and on again, and other callers notice nothing": (
@@ -83,7 +95,9 @@ onStack("keys and users over their life", {
       ]);
     }),
 
-  async "keys that the gateway does not know reach Postgres as their role"({ stack, keys, call }) {
+  async "keys that the gateway does not know reach Postgres as their role"(
+    { stack, keys, call },
+  ) {
     const [publishable, secret] = [newKey("publishable"), newKey("secret")];
     const { token } = await signUp(stack);
     await stack.restartFunctions({
@@ -92,16 +106,22 @@ onStack("keys and users over their life", {
       KEYGATE_JWT_SECRET: keys.jwtSecret,
     });
     for (
-      const [who, role] of [[[publishable], "anon"], [[secret], "service_role"], [
-        [secret, token],
-        "authenticated",
-      ]]
+      const [who, role] of [
+        [[publishable], "anon"],
+        [[secret], "service_role"],
+        [
+          [secret, token],
+          "authenticated",
+        ],
+      ]
     ) {
       assert.equal((await call("GET whoami", who)).body.role, role);
     }
   },
 
-  async "a WebSocket echoes until its user's token expires"({ url, keys, call, signedOut }) {
+  async "a WebSocket echoes until its user's token expires"(
+    { url, keys, call, signedOut },
+  ) {
     const exp = now() + 3;
     const token = await sign({ ...userClaims(), exp }, keys.signing[0]);
     const open = (query) =>
@@ -111,14 +131,22 @@ onStack("keys and users over their life", {
     socket.send("hello");
     assert.equal((await next(socket, "message")).data, "hello");
     const { code, reason } = await next(socket, "close");
-    assert.deepEqual([code, reason, now() >= exp - 1], [4401, "expired_token", true]);
+    assert.deepEqual([code, reason, now() >= exp - 1], [
+      4401,
+      "expired_token",
+      true,
+    ]);
 
     for (
-      const query of [`apikey=${signedOut}`, `apikey=${keys.secret.default}&access_token=${token}`]
+      const query of [
+        `apikey=${signedOut}`,
+        `apikey=${keys.secret.default}&access_token=${token}`,
+      ]
     ) {
       const refused = open(query);
       assert.equal(
-        (await Promise.race([next(refused, "open"), next(refused, "error")])).type,
+        (await Promise.race([next(refused, "open"), next(refused, "error")]))
+          .type,
         "error",
       );
     }

@@ -5,7 +5,9 @@ import { onStack } from "../support/stack.ts";
 const bodies = ({ body }) => body.notes.map((note) => note.body);
 
 onStack("notes", {
-  async "the seed has one public note and one private"({ call, signedOut, server }) {
+  async "the seed has one public note and one private"(
+    { call, signedOut, server },
+  ) {
     assert.equal(bodies(await call("GET notes", signedOut)).length, 1);
     assert.equal(bodies(await call("GET notes", server)).length, 2);
   },
@@ -23,10 +25,20 @@ onStack("notes", {
       created.body.is_public,
     ], [201, text, a.id, false]);
     const path = `notes/${created.body.id}`;
-    const changed = await call(`PATCH ${path}`, asA, { is_public: true, expires_at: null });
-    assert.deepEqual(changed.body, { ...created.body, is_public: true, expires_at: null });
+    const changed = await call(`PATCH ${path}`, asA, {
+      is_public: true,
+      expires_at: null,
+    });
+    assert.deepEqual(changed.body, {
+      ...created.body,
+      is_public: true,
+      expires_at: null,
+    });
     assert.equal((await call(`DELETE ${path}`, asA)).status, 204);
-    assert.equal((await call(`DELETE ${path}`, asA)).outcome, "404 note_not_found");
+    assert.equal(
+      (await call(`DELETE ${path}`, asA)).outcome,
+      "404 note_not_found",
+    );
   },
 
   async "nobody reads or changes another's note"(
@@ -34,33 +46,50 @@ onStack("notes", {
   ) {
     await sql("truncate notes");
     const secret = (await call("POST notes", asA, { body: "private" })).body;
-    const open = (await call("POST notes", asA, { body: "public", is_public: true })).body;
+    const open =
+      (await call("POST notes", asA, { body: "public", is_public: true })).body;
     for (const who of [signedOut, asB, [...server, b.token]]) {
       assert.deepEqual(bodies(await call("GET notes", who)), ["public"]);
-      const expected = who === signedOut ? "401 user_required" : "404 note_not_found";
+      const expected = who === signedOut
+        ? "401 user_required"
+        : "404 note_not_found";
       for (const { id } of [secret, open]) {
-        assert.equal((await call(`PATCH notes/${id}`, who, { body: "mine" })).outcome, expected);
+        assert.equal(
+          (await call(`PATCH notes/${id}`, who, { body: "mine" })).outcome,
+          expected,
+        );
         assert.equal((await call(`DELETE notes/${id}`, who)).outcome, expected);
       }
     }
-    assert.equal((await call("POST notes", signedOut, { body: "x" })).outcome, "401 user_required");
+    assert.equal(
+      (await call("POST notes", signedOut, { body: "x" })).outcome,
+      "401 user_required",
+    );
     // The same must hold for a caller who skips the function.
     assert.equal(
-      (await request("POST /rest/v1/notes", asB, { body: "x", owner_id: a.id })).body.code,
+      (await request("POST /rest/v1/notes", asB, { body: "x", owner_id: a.id }))
+        .body.code,
       "42501",
     );
     assert.equal(
-      (await request(`PATCH /rest/v1/notes?id=eq.${open.id}`, asA, { owner_id: b.id })).body.code,
+      (await request(`PATCH /rest/v1/notes?id=eq.${open.id}`, asA, {
+        owner_id: b.id,
+      })).body.code,
       "42501",
     );
     for (const who of [asA, server]) {
-      assert.deepEqual(bodies(await call("GET notes", who)), ["public", "private"]);
+      assert.deepEqual(bodies(await call("GET notes", who)), [
+        "public",
+        "private",
+      ]);
     }
   },
 
   async "pages cover every note once"({ call, sql, server }) {
     await sql("truncate notes");
-    await sql("insert into notes (body) select n::text from generate_series(1, 24) n");
+    await sql(
+      "insert into notes (body) select n::text from generate_series(1, 24) n",
+    );
     assert.equal(bodies(await call("GET notes", server)).length, 20);
     const pages = [];
     for (let query = ""; query !== null;) {
@@ -70,7 +99,10 @@ onStack("notes", {
       query = page.body.next && `&before=${page.body.next}`;
     }
     assert.equal(pages.length, 3);
-    assert.deepEqual(pages.flat(), Array.from({ length: 24 }, (_, index) => String(24 - index)));
+    assert.deepEqual(
+      pages.flat(),
+      Array.from({ length: 24 }, (_, index) => String(24 - index)),
+    );
   },
 
   async "bad requests get a clear 4xx"({ call, asA }) {
@@ -102,36 +134,68 @@ onStack("notes", {
     ];
     for (const [route, body, expected] of rows) {
       const answer = await call(route, asA, body);
-      assert.equal(answer.outcome, expected, `${route} ${JSON.stringify(body)}`);
+      assert.equal(
+        answer.outcome,
+        expected,
+        `${route} ${JSON.stringify(body)}`,
+      );
       assert.deepEqual(Object.keys(answer.body), ["error", "code", "hint"]);
     }
-    assert.equal((await call("POST notes", asA, { body: "🙂".repeat(2000) })).status, 201);
+    assert.equal(
+      (await call("POST notes", asA, { body: "🙂".repeat(2000) })).status,
+      201,
+    );
   },
 
-  async "only the cron key purges, and only what has expired"({ call, sql, keys, asA, server }) {
+  async "only the cron key purges, and only what has expired"(
+    { call, sql, keys, asA, server },
+  ) {
     await sql("truncate notes");
-    for (const expires_at of ["2020-01-01T00:00:00Z", "2099-01-01T00:00:00Z", null]) {
+    for (
+      const expires_at of ["2020-01-01T00:00:00Z", "2099-01-01T00:00:00Z", null]
+    ) {
       await call("POST notes", asA, { body: String(expires_at), expires_at });
     }
     for (const who of [asA, server, [keys.serviceRole]]) {
-      assert.equal((await call("POST purge-notes", who)).outcome, "403 key_not_allowed");
+      assert.equal(
+        (await call("POST purge-notes", who)).outcome,
+        "403 key_not_allowed",
+      );
     }
-    assert.equal((await call("GET purge-notes", [keys.secret.cron])).status, 405);
-    assert.deepEqual((await call("POST purge-notes", [keys.secret.cron])).body, { purged: 1 });
-    assert.deepEqual(bodies(await call("GET notes", asA)), ["null", "2099-01-01T00:00:00Z"]);
+    assert.equal(
+      (await call("GET purge-notes", [keys.secret.cron])).status,
+      405,
+    );
+    assert.deepEqual(
+      (await call("POST purge-notes", [keys.secret.cron])).body,
+      { purged: 1 },
+    );
+    assert.deepEqual(bodies(await call("GET notes", asA)), [
+      "null",
+      "2099-01-01T00:00:00Z",
+    ]);
   },
 
-  async "a database fault is a 5xx with no SQL in it"({ stack, call, asA, signedOut }) {
+  async "a database fault is a 5xx with no SQL in it"(
+    { stack, call, asA, signedOut },
+  ) {
     const check = async () => {
       for (
-        const [route, who, body] of [["GET notes", signedOut], ["POST notes", asA, { body: "x" }], [
+        const [route, who, body] of [["GET notes", signedOut], [
+          "POST notes",
+          asA,
+          { body: "x" },
+        ], [
           "DELETE notes/1",
           asA,
         ]]
       ) {
         const answer = await call(route, who, body);
         assert.equal(answer.outcome, "500 internal_error");
-        assert.doesNotMatch(JSON.stringify(answer.body), /notes|column|relation/);
+        assert.doesNotMatch(
+          JSON.stringify(answer.body),
+          /notes|column|relation/,
+        );
       }
     };
     await stack.database.migrate("alter table notes rename to gone");
@@ -144,7 +208,10 @@ onStack("notes", {
 onStack("a migration that lacks a grant", {
   async "is not papered over by the stack"({ call, signedOut, asA }) {
     assert.equal((await call("GET notes", asA)).status, 200);
-    assert.equal((await call("GET notes", signedOut)).outcome, "500 internal_error");
+    assert.equal(
+      (await call("GET notes", signedOut)).outcome,
+      "500 internal_error",
+    );
   },
 }, () => {
   const folder = copyOf("shared", "functions", "supabase");

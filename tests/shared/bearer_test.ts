@@ -36,7 +36,9 @@ for (const [name, [authorization, ...outcomes]] of Object.entries(rows)) {
         call({ apikey, authorization: await authorization(p, apikey) }),
         outcomes[index],
       );
-      if (outcomes[index] !== "anon" && outcomes[index] !== "service_role") continue;
+      if (outcomes[index] !== "anon" && outcomes[index] !== "service_role") {
+        continue;
+      }
       assert.equal(
         p.calls("probe").at(-1).headers.get("authorization"),
         `Bearer ${apikey}`,
@@ -46,14 +48,26 @@ for (const [name, [authorization, ...outcomes]] of Object.entries(rows)) {
   });
 }
 
-scenario("an older CLI's legacy Bearer is still ignored once legacy keys are off", async (p) => {
-  const call = p.serve("secret", { KEYGATE_LEGACY_KEYS: "off" });
-  await expect(call({ apikey: p.secret, authorization: `Bearer ${p.service}` }), "service_role");
-  await expect(call({ authorization: `Bearer ${p.service}` }), "401 legacy_key_disabled");
-});
+scenario(
+  "an older CLI's legacy Bearer is still ignored once legacy keys are off",
+  async (p) => {
+    const call = p.serve("secret", { KEYGATE_LEGACY_KEYS: "off" });
+    await expect(
+      call({ apikey: p.secret, authorization: `Bearer ${p.service}` }),
+      "service_role",
+    );
+    await expect(
+      call({ authorization: `Bearer ${p.service}` }),
+      "401 legacy_key_disabled",
+    );
+  },
+);
 
 scenario("a remembered token still needs its scheme", async (p) => {
   const call = p.serve("user");
-  await expect(call({ apikey: p.pub, authorization: `Bearer ${p.user}` }), "authenticated");
+  await expect(
+    call({ apikey: p.pub, authorization: `Bearer ${p.user}` }),
+    "authenticated",
+  );
   await expect(call({ apikey: p.pub, authorization: p.user }), INVALID);
 });

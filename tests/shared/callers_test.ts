@@ -28,25 +28,52 @@ for (const [name, [own, repeats]] of Object.entries(clients)) {
   scenario(`${name} gets the right role with each type of key`, async (p) => {
     const call = p.serve(["publishable", "secret"]);
     for (
-      const [apikey, role] of [[p.pub, "anon"], [p.anon, "anon"], [p.secret, "service_role"], [
+      const [apikey, role] of [[p.pub, "anon"], [p.anon, "anon"], [
+        p.secret,
+        "service_role",
+      ], [
         p.service,
         "service_role",
       ]]
     ) {
-      const twice = repeats === "always" || repeats === "legacy" && !apikey.startsWith("sb_");
-      await expect(call({ ...own, ...twice ? both(apikey, apikey) : { apikey } }), role);
+      const twice = repeats === "always" ||
+        repeats === "legacy" && !apikey.startsWith("sb_");
+      await expect(
+        call({ ...own, ...twice ? both(apikey, apikey) : { apikey } }),
+        role,
+      );
       await expect(call({ ...own, ...both(apikey, p.user) }), "authenticated");
     }
   });
 }
 
-scenario("Hono runs behind guard, with the context as its bindings", async (p) => {
-  const app = new Hono().basePath("/api").get("/me", async (c) => {
-    return c.json({ id: c.env.caller.user.id, ...(await c.env.supabase.rpc("probe")).data });
-  });
-  const call = p.serve("user", {}, (request, context) => app.fetch(request, context));
-  const response = await call(both(p.pub, p.user), { path: "/api/me" });
-  assert.deepEqual(await response.json(), { id: USER_ID, sub: USER_ID, role: "authenticated" });
-  assert.equal((await call(both(p.pub, p.user), { path: "/api/nothing" })).status, 404);
-  await expect(call({ apikey: p.pub }, { path: "/api/nothing" }), "401 user_required");
-});
+scenario(
+  "Hono runs behind guard, with the context as its bindings",
+  async (p) => {
+    const app = new Hono().basePath("/api").get("/me", async (c) => {
+      return c.json({
+        id: c.env.caller.user.id,
+        ...(await c.env.supabase.rpc("probe")).data,
+      });
+    });
+    const call = p.serve(
+      "user",
+      {},
+      (request, context) => app.fetch(request, context),
+    );
+    const response = await call(both(p.pub, p.user), { path: "/api/me" });
+    assert.deepEqual(await response.json(), {
+      id: USER_ID,
+      sub: USER_ID,
+      role: "authenticated",
+    });
+    assert.equal(
+      (await call(both(p.pub, p.user), { path: "/api/nothing" })).status,
+      404,
+    );
+    await expect(
+      call({ apikey: p.pub }, { path: "/api/nothing" }),
+      "401 user_required",
+    );
+  },
+);

@@ -1,6 +1,13 @@
 import assert from "node:assert/strict";
 import { newKey } from "../../tools/lib/keys.ts";
-import { ANY_KEY, assertNoLeak, both, expect, scenario, table } from "../support/project.ts";
+import {
+  ANY_KEY,
+  assertNoLeak,
+  both,
+  expect,
+  scenario,
+  table,
+} from "../support/project.ts";
 
 const NO_KEYS = {
   SUPABASE_PUBLISHABLE_KEYS: "",
@@ -8,7 +15,8 @@ const NO_KEYS = {
   SUPABASE_ANON_KEY: undefined,
   SUPABASE_SERVICE_ROLE_KEY: undefined,
 };
-const nameOf = async (pending) => (await (await pending).json()).caller.key.name;
+const nameOf = async (pending) =>
+  (await (await pending).json()).caller.key.name;
 
 const pastings = {
   "with spaces and a line end": (text) => `  ${text} \r\n`,
@@ -63,23 +71,43 @@ scenario("each variable names its keys", async (p) => {
     ]
   ) {
     assert.equal(
-      await nameOf(p.serve(ANY_KEY, { ...NO_KEYS, [variable]: key })({ apikey: key })),
+      await nameOf(
+        p.serve(ANY_KEY, { ...NO_KEYS, [variable]: key })({ apikey: key }),
+      ),
       name,
     );
   }
 });
 
-scenario("a key that has a name gains none from a legacy variable", async (p) => {
-  const env = { SUPABASE_SERVICE_ROLE_KEY: p.cron };
-  assert.equal(await nameOf(p.serve("secret", env)({ apikey: p.cron })), "cron");
-  await expect(p.serve("secret:service_role", env)({ apikey: p.cron }), "403 key_not_allowed");
-});
+scenario(
+  "a key that has a name gains none from a legacy variable",
+  async (p) => {
+    const env = { SUPABASE_SERVICE_ROLE_KEY: p.cron };
+    assert.equal(
+      await nameOf(p.serve("secret", env)({ apikey: p.cron })),
+      "cron",
+    );
+    await expect(
+      p.serve("secret:service_role", env)({ apikey: p.cron }),
+      "403 key_not_allowed",
+    );
+  },
+);
 
 scenario("a name can have two keys, and a key two names", async (p) => {
   const env = { KEYGATE_SECRET_KEYS: JSON.stringify({ cron: p.secret }) };
-  assert.equal(await nameOf(p.serve("secret:cron", env)({ apikey: p.cron })), "cron");
-  assert.equal(await nameOf(p.serve("secret:cron", env)({ apikey: p.secret })), "cron");
-  assert.equal(await nameOf(p.serve("secret:default", env)({ apikey: p.secret })), "default");
+  assert.equal(
+    await nameOf(p.serve("secret:cron", env)({ apikey: p.cron })),
+    "cron",
+  );
+  assert.equal(
+    await nameOf(p.serve("secret:cron", env)({ apikey: p.secret })),
+    "cron",
+  );
+  assert.equal(
+    await nameOf(p.serve("secret:default", env)({ apikey: p.secret })),
+    "default",
+  );
 });
 
 scenario(
@@ -111,8 +139,15 @@ scenario(
 scenario("an entry that is no key is logged, unless it is empty", (p) => {
   const swapped = newKey("secret");
   p.serve("secret", {
-    KEYGATE_SECRET_KEYS: JSON.stringify({ [swapped]: "name", count: 7, blank: " " }),
+    KEYGATE_SECRET_KEYS: JSON.stringify({
+      [swapped]: "name",
+      count: 7,
+      blank: " ",
+    }),
   });
-  assert.deepEqual(p.events.map(({ event }) => event), ["entry_ignored", "entry_ignored"]);
+  assert.deepEqual(p.events.map(({ event }) => event), [
+    "entry_ignored",
+    "entry_ignored",
+  ]);
   assertNoLeak(JSON.stringify(p.events), [swapped]);
 });

@@ -2,7 +2,15 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { newKey } from "../../tools/lib/keys.ts";
 import { sign } from "../../tools/stack/keys.ts";
-import { ANY_KEY, both, CHROME, expect, scenario, table, UPGRADE } from "../support/project.ts";
+import {
+  ANY_KEY,
+  both,
+  CHROME,
+  expect,
+  scenario,
+  table,
+  UPGRADE,
+} from "../support/project.ts";
 
 const agent = (p, text) => ({ apikey: p.secret, "user-agent": text });
 
@@ -52,16 +60,30 @@ table({
   "Node's fetch is no browser": (p) => ["secret", { ...agent(p, "node"), "sec-fetch-mode": "cors" }, "service_role"],
 });
 
-scenario("the handler gets a description of the key, and the unread body", async (p) => {
-  const handler = async (request, { caller }) => Response.json([caller, await request.text()]);
-  const response = await p.serve("publishable", {}, handler)({ apikey: p.anon }, {
-    method: "POST",
-    body: "hi",
-  });
-  const fingerprint = createHash("sha256").update(p.anon).digest("hex");
-  const key = { kind: "publishable", name: "anon", legacy: true, fingerprint };
-  assert.deepEqual(await response.json(), [{ role: "anon", key, user: null }, "hi"]);
-});
+scenario(
+  "the handler gets a description of the key, and the unread body",
+  async (p) => {
+    const handler = async (request, { caller }) =>
+      Response.json([caller, await request.text()]);
+    const response = await p.serve("publishable", {}, handler)({
+      apikey: p.anon,
+    }, {
+      method: "POST",
+      body: "hi",
+    });
+    const fingerprint = createHash("sha256").update(p.anon).digest("hex");
+    const key = {
+      kind: "publishable",
+      name: "anon",
+      legacy: true,
+      fingerprint,
+    };
+    assert.deepEqual(await response.json(), [
+      { role: "anon", key, user: null },
+      "hi",
+    ]);
+  },
+);
 
 scenario(
   "only an upgrade to a webSocket function may carry credentials in its query",
@@ -70,7 +92,10 @@ scenario(
     const socket = p.serve({ allow: "user", webSocket: true });
     await expect(socket(UPGRADE, { path }), "authenticated");
     await expect(socket({}, { path }), "401 missing_api_key");
-    await expect(socket(UPGRADE, { path, method: "POST" }), "401 missing_api_key");
+    await expect(
+      socket(UPGRADE, { path, method: "POST" }),
+      "401 missing_api_key",
+    );
     await expect(p.serve("user")(UPGRADE, { path }), "401 missing_api_key");
     await expect(
       socket(UPGRADE, { path: `${path}${"x".repeat(16384)}` }),
@@ -79,20 +104,23 @@ scenario(
   },
 );
 
-scenario("a secret key anywhere in a WebSocket's query is refused", async (p) => {
-  const socket = p.serve({ allow: ANY_KEY, webSocket: true });
-  for (
-    const [headers, query] of [
-      [{}, `apikey=${p.secret}`],
-      [{}, `access_token=${p.service}`],
-      [{ apikey: p.pub }, `apikey=${p.secret}`],
-      [{ apikey: p.secret }, `access_token=${p.secret}`],
-    ]
-  ) {
-    await expect(
-      socket({ ...UPGRADE, ...headers }, { path: `/probe?${query}` }),
-      "401 secret_key_in_url",
-    );
-  }
-  await expect(socket({ ...UPGRADE, apikey: p.secret }), "service_role");
-});
+scenario(
+  "a secret key anywhere in a WebSocket's query is refused",
+  async (p) => {
+    const socket = p.serve({ allow: ANY_KEY, webSocket: true });
+    for (
+      const [headers, query] of [
+        [{}, `apikey=${p.secret}`],
+        [{}, `access_token=${p.service}`],
+        [{ apikey: p.pub }, `apikey=${p.secret}`],
+        [{ apikey: p.secret }, `access_token=${p.secret}`],
+      ]
+    ) {
+      await expect(
+        socket({ ...UPGRADE, ...headers }, { path: `/probe?${query}` }),
+        "401 secret_key_in_url",
+      );
+    }
+    await expect(socket({ ...UPGRADE, apikey: p.secret }), "service_role");
+  },
+);

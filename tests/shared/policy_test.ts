@@ -7,7 +7,10 @@ const issuer = {
   jwksUrl: "https://tenant.example/jwks",
   audience: "app",
 };
-const firebase = { ...issuer, issuer: "https://securetoken.google.com/my-project" };
+const firebase = {
+  ...issuer,
+  issuer: "https://securetoken.google.com/my-project",
+};
 const user = (options, allow = "user") => ({ allow, user: options });
 const build = (policy) => api.guard(policy, () => new Response());
 
@@ -41,7 +44,8 @@ const senseless = {
   "a limit with no window": [{ allow: "user", rateLimit: { requests: 1 } }, /perSeconds/],
 };
 for (const [name, [policy, message]] of Object.entries(senseless)) {
-  Deno.test(`set-up throws on ${name}`, () => assert.throws(() => build(policy), message));
+  Deno.test(`set-up throws on ${name}`, () =>
+    assert.throws(() => build(policy), message));
 }
 
 Deno.test("set-up throws with no handler", () =>
@@ -52,7 +56,11 @@ Deno.test("set-up takes sensible neighbours of those", () => {
     const policy of [
       user({ aal: "aal2", anonymous: false }, ["user", "secret"]),
       user({ issuers: [firebase, { ...issuer, audience: false }] }),
-      { allow: "secret:*", admin: undefined, cors: { origins: ["capacitor://localhost"] } },
+      {
+        allow: "secret:*",
+        admin: undefined,
+        cors: { origins: ["capacitor://localhost"] },
+      },
     ]
   ) assert.doesNotThrow(() => build(policy));
 });

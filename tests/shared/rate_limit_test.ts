@@ -1,6 +1,12 @@
 import assert from "node:assert/strict";
 import { clientAddress } from "../../shared/address.ts";
-import { ANY_KEY, both, expect, offline, scenario } from "../support/project.ts";
+import {
+  ANY_KEY,
+  both,
+  expect,
+  offline,
+  scenario,
+} from "../support/project.ts";
 import { never } from "../support/time.ts";
 
 const RPC = "keygate_rate_limit";
@@ -25,7 +31,8 @@ function buckets(p) {
 scenario("who shares a count", async (p) => {
   const asked = buckets(p);
   const call = p.serve(limited({}, "anyone"), {}, offline);
-  const anonymous = () => p.token({ sub: crypto.randomUUID(), is_anonymous: true });
+  const anonymous = () =>
+    p.token({ sub: crypto.randomUUID(), is_anonymous: true });
   const groups = [
     [{ ...both(p.pub, p.user), ...from("192.0.2.1") }, {
       ...both(p.mobile, await p.token()),
@@ -34,28 +41,45 @@ scenario("who shares a count", async (p) => {
     [both(p.pub, await p.token({ sub: "another" }))],
     [
       from("192.0.2.1"),
-      { apikey: p.pub, ...from("198.51.100.7, 192.0.2.1"), "cf-connecting-ip": "198.51.100.8" },
+      {
+        apikey: p.pub,
+        ...from("198.51.100.7, 192.0.2.1"),
+        "cf-connecting-ip": "198.51.100.8",
+      },
       { ...both(p.mobile, await anonymous()), ...from("192.0.2.1") },
     ],
     [{ apikey: p.pub, ...from("192.0.2.2") }],
-    [{ apikey: p.secret, ...from("192.0.2.1") }, { apikey: p.secret, ...from("192.0.2.2") }],
+    [{ apikey: p.secret, ...from("192.0.2.1") }, {
+      apikey: p.secret,
+      ...from("192.0.2.2"),
+    }],
     [{ apikey: p.cron }],
-    [{ apikey: p.pub }, { apikey: p.pub, ...from("unknown") }, both(p.pub, await anonymous())],
+    [
+      { apikey: p.pub },
+      { apikey: p.pub, ...from("unknown") },
+      both(p.pub, await anonymous()),
+    ],
     [{ apikey: p.mobile }],
   ];
   const counts = [];
   for (const group of groups) {
-    for (const headers of group) assert.equal((await call(headers)).status, 200);
+    for (const headers of group) {
+      assert.equal((await call(headers)).status, 200);
+    }
     counts.push(...new Set(asked.splice(0)));
   }
-  assert.deepEqual([counts.length, new Set(counts).size], [groups.length, groups.length]);
+  assert.deepEqual([counts.length, new Set(counts).size], [
+    groups.length,
+    groups.length,
+  ]);
 });
 
 scenario("on hosted, only cf-connecting-ip tells callers apart", async (p) => {
   const asked = buckets(p);
   const realFetch = fetch;
   const SUPABASE_URL = "https://project.supabase.co";
-  globalThis.fetch = (url, init) => realFetch(p.url + new URL(url).pathname, init);
+  globalThis.fetch = (url, init) =>
+    realFetch(p.url + new URL(url).pathname, init);
   try {
     const call = p.serve(limited(), { SUPABASE_URL }, offline);
     for (const [real, forged] of [[1, 1], [1, 2], [2, 2]]) {
@@ -76,13 +100,21 @@ Deno.test("every spelling of an address, or of a /64, counts as one", () => {
   const groups = [
     ["192.0.2.1", "192.0.2.1:443", "::ffff:192.0.2.1", "[::FFFF:c000:201]:80"],
     ["192.0.2.2"],
-    ["2001:db8:0:1::1", "2001:0DB8:0000:0001:ffff:1:2:3", "[2001:db8::1:0:0:0:9]:443"],
+    [
+      "2001:db8:0:1::1",
+      "2001:0DB8:0000:0001:ffff:1:2:3",
+      "[2001:db8::1:0:0:0:9]:443",
+    ],
     ["2001:db8:0:2::1"],
     ["2001:db8::1", "2001:db8::"],
     ["", "unknown", "999.0.0.1", "1::2::3", "::1]/x"],
   ].map((
     group,
-  ) => [...new Set(group.map((text) => clientAddress(new Headers(from(text)), false)))]);
+  ) => [
+    ...new Set(
+      group.map((text) => clientAddress(new Headers(from(text)), false)),
+    ),
+  ]);
   assert.deepEqual([groups.flat().length, new Set(groups.flat()).size], [
     groups.length,
     groups.length,
@@ -90,18 +122,29 @@ Deno.test("every spelling of an address, or of a /64, counts as one", () => {
   assert.deepEqual(groups.at(-1), [undefined]);
 });
 
-scenario("each function has its own count, which no path gets round", async (p) => {
-  const asked = buckets(p);
-  const [plain, named] = [{}, { SUPABASE_FUNCTION_SLUG: "one" }].map((env) =>
-    p.serve(limited(), env, offline)
-  );
-  for (
-    const [call, path] of [[plain, "/one"], [plain, "/one/x?y"], [named, "/two"], [plain, "/two"]]
-  ) {
-    await call({ apikey: p.pub }, { path });
-  }
-  assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [0, 0, 0, 3]);
-});
+scenario(
+  "each function has its own count, which no path gets round",
+  async (p) => {
+    const asked = buckets(p);
+    const [plain, named] = [{}, { SUPABASE_FUNCTION_SLUG: "one" }].map((env) =>
+      p.serve(limited(), env, offline)
+    );
+    for (
+      const [call, path] of [[plain, "/one"], [plain, "/one/x?y"], [
+        named,
+        "/two",
+      ], [plain, "/two"]]
+    ) {
+      await call({ apikey: p.pub }, { path });
+    }
+    assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [
+      0,
+      0,
+      0,
+      3,
+    ]);
+  },
+);
 
 scenario("by overrides the caller, unless it has no answer", async (p) => {
   const asked = buckets(p);
@@ -110,45 +153,70 @@ scenario("by overrides the caller, unless it has no answer", async (p) => {
     {},
     offline,
   );
-  for (const [sub, team] of [["a", "red"], ["b", "red"], ["a", "blue"], ["a"], ["b"]]) {
+  for (
+    const [sub, team] of [["a", "red"], ["b", "red"], ["a", "blue"], ["a"], [
+      "b",
+    ]]
+  ) {
     await call(both(p.pub, await p.token({ sub, team })));
   }
-  assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [0, 0, 2, 3, 4]);
+  assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [
+    0,
+    0,
+    2,
+    3,
+    4,
+  ]);
   await expect(
     p.serve(limited({ by: () => JSON.parse("{") }))({ apikey: p.pub }),
     "500 internal_error",
   );
 });
 
-scenario("a blocked caller costs no more queries until the window ends", async (p, advance) => {
-  p.rpcs[RPC] = () => 29.5;
-  const call = p.serve(limited());
-  const { status, headers } = await call({ apikey: p.pub });
-  assert.deepEqual([
-    status,
-    headers.get("retry-after"),
-    headers.get("access-control-expose-headers"),
-  ], [429, "30", "Retry-After"]);
-  advance(20);
-  p.rpcs[RPC] = () => 0;
-  for (let i = 0; i < 20; i++) {
-    assert.ok(Number((await call({ apikey: p.pub })).headers.get("retry-after") ?? NaN) <= 10);
-  }
-  assert.deepEqual([p.calls(RPC).length, p.calls("probe").length], [1, 0]);
-  await expect(call({ apikey: p.mobile }), "anon");
-  advance(10);
-  await expect(call({ apikey: p.pub }), "anon");
-});
+scenario(
+  "a blocked caller costs no more queries until the window ends",
+  async (p, advance) => {
+    p.rpcs[RPC] = () => 29.5;
+    const call = p.serve(limited());
+    const { status, headers } = await call({ apikey: p.pub });
+    assert.deepEqual([
+      status,
+      headers.get("retry-after"),
+      headers.get("access-control-expose-headers"),
+    ], [429, "30", "Retry-After"]);
+    advance(20);
+    p.rpcs[RPC] = () => 0;
+    for (let i = 0; i < 20; i++) {
+      assert.ok(
+        Number(
+          (await call({ apikey: p.pub })).headers.get("retry-after") ?? NaN,
+        ) <= 10,
+      );
+    }
+    assert.deepEqual([p.calls(RPC).length, p.calls("probe").length], [1, 0]);
+    await expect(call({ apikey: p.mobile }), "anon");
+    advance(10);
+    await expect(call({ apikey: p.pub }), "anon");
+  },
+);
 
 scenario(
   "refused credentials cost no query, and nor does a function without the options",
   async (p) => {
     const call = p.serve({ ...limited({}, "user"), recordUsage: true });
     for (
-      const headers of [{}, { apikey: "wrong" }, { apikey: p.pub }, both(p.pub, "junk")]
+      const headers of [
+        {},
+        { apikey: "wrong" },
+        { apikey: p.pub },
+        both(p.pub, "junk"),
+      ]
     ) await call(headers);
     await expect(p.serve("user")(both(p.pub, p.user)), "authenticated");
-    assert.deepEqual([RPC, "keygate_record_usage", "settings"].flatMap(p.calls), []);
+    assert.deepEqual(
+      [RPC, "keygate_record_usage", "settings"].flatMap(p.calls),
+      [],
+    );
   },
 );
 
@@ -173,7 +241,8 @@ scenario(
         ),
       ]);
       assert.equal(
-        p.events.splice(0).filter(({ event }) => event === "rate_limit_skipped").length,
+        p.events.splice(0).filter(({ event }) => event === "rate_limit_skipped")
+          .length,
         1,
       );
     }
@@ -182,7 +251,10 @@ scenario(
 
 scenario("no secret key, or no migration, is misconfigured", async (p) => {
   const noSecret = { SUPABASE_SECRET_KEYS: "", SUPABASE_SERVICE_ROLE_KEY: "" };
-  await expect(p.serve(limited(), noSecret)({ apikey: p.pub }), "500 misconfigured");
+  await expect(
+    p.serve(limited(), noSecret)({ apikey: p.pub }),
+    "500 misconfigured",
+  );
   assert.match(p.events.at(-1).message, /secret key/);
   for (const [code, status] of [["PGRST202", 404], ["42501", 403]]) {
     p.faults[RPC] = () => Response.json({ code }, { status });

@@ -2,18 +2,21 @@ import assert from "node:assert/strict";
 import { errorResponse } from "../../shared/mod.ts";
 import { CHROME, expect, scenario } from "../support/project.ts";
 
-scenario("a refusal has its shape and headers, and echoes nothing", async (p) => {
-  const response = await p.serve("secret")({ apikey: "<script>hello" });
-  assert.deepEqual(Object.fromEntries(response.headers), {
-    "access-control-allow-origin": "*",
-    "cache-control": "no-store",
-    "content-type": "application/json",
-    "www-authenticate": "Bearer",
-  });
-  const body = await response.json();
-  assert.deepEqual(Object.keys(body), ["error", "code", "hint"]);
-  assert.doesNotMatch(JSON.stringify(body), /hello/);
-});
+scenario(
+  "a refusal has its shape and headers, and echoes nothing",
+  async (p) => {
+    const response = await p.serve("secret")({ apikey: "<script>hello" });
+    assert.deepEqual(Object.fromEntries(response.headers), {
+      "access-control-allow-origin": "*",
+      "cache-control": "no-store",
+      "content-type": "application/json",
+      "www-authenticate": "Bearer",
+    });
+    const body = await response.json();
+    assert.deepEqual(Object.keys(body), ["error", "code", "hint"]);
+    assert.doesNotMatch(JSON.stringify(body), /hello/);
+  },
+);
 
 scenario("a refusal names no key", async (p) => {
   assert.doesNotMatch(
@@ -23,8 +26,9 @@ scenario("a refusal names no key", async (p) => {
 });
 
 scenario("an exposed secret key is to be replaced and deleted", async (p) => {
-  const { hint } = await (await p.serve("secret")({ apikey: p.secret, "user-agent": CHROME }))
-    .json();
+  const { hint } =
+    await (await p.serve("secret")({ apikey: p.secret, "user-agent": CHROME }))
+      .json();
   assert.match(hint, /replace.*delete/);
 });
 

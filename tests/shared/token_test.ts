@@ -2,24 +2,39 @@ import assert from "node:assert/strict";
 import { generateKeyPairSync } from "node:crypto";
 import { base64url } from "npm:jose@6.3.1";
 import { newSigningKey } from "../../tools/stack/keys.ts";
-import { both, expect, offline, outcome, scenario, USER_ID } from "../support/project.ts";
+import {
+  both,
+  expect,
+  offline,
+  outcome,
+  scenario,
+  USER_ID,
+} from "../support/project.ts";
 import { now } from "../support/time.ts";
 
 const INVALID = "401 invalid_token";
 const oct = (secret) => ({ kty: "oct", k: base64url.encode(secret) });
 const encode = (value) => base64url.encode(JSON.stringify(value));
-const authSays = (error_code, status = 403) => () => Response.json({ error_code }, { status });
+const authSays = (error_code, status = 403) => () =>
+  Response.json({ error_code }, { status });
 
 /** Each way to verify the project's tokens: the environment, a good signer and a stranger. */
 const ways = {
   "SUPABASE_JWKS": async (
     p,
-  ) => [{}, p.keys.signing[0], { ...await newSigningKey(), jwk: p.keys.signing[0].jwk }],
+  ) => [{}, p.keys.signing[0], {
+    ...await newSigningKey(),
+    jwk: p.keys.signing[0].jwk,
+  }],
   "the fetched JWKS": async (
     p,
   ) => [{ SUPABASE_JWKS: undefined }, p.keys.signing[0], await newSigningKey()],
   "the oct key": (p) => [
-    { SUPABASE_JWKS: JSON.stringify({ keys: [oct(crypto.randomUUID()), oct(p.keys.jwtSecret)] }) },
+    {
+      SUPABASE_JWKS: JSON.stringify({
+        keys: [oct(crypto.randomUUID()), oct(p.keys.jwtSecret)],
+      }),
+    },
     p.keys.jwtSecret,
     crypto.randomUUID(),
   ],
@@ -30,7 +45,11 @@ for (const [way, arrange] of Object.entries(ways)) {
     const [env, signer, stranger] = await arrange(p);
     const call = p.serve("publishable", env);
     const check = async (claims, expected, key = signer) =>
-      expect(call(both(p.pub, await p.token(claims, key))), expected, `${Object.keys(claims)}`);
+      expect(
+        call(both(p.pub, await p.token(claims, key))),
+        expected,
+        `${Object.keys(claims)}`,
+      );
     await check({ exp: now() - 40 }, "401 expired_token");
     await check({ exp: undefined }, INVALID);
     await check({ nbf: now() + 60 }, INVALID);
@@ -40,14 +59,21 @@ for (const [way, arrange] of Object.entries(ways)) {
     await check({ aud: "billing" }, INVALID);
     await check({ aud: undefined }, INVALID);
     await check({ role: undefined }, INVALID);
-    assert.equal(p.calls("user").length, 0, "Auth was asked about claims that fail here");
+    assert.equal(
+      p.calls("user").length,
+      0,
+      "Auth was asked about claims that fail here",
+    );
     await check({}, INVALID, stranger);
     await check({
       iss: "https://anything.example",
       aud: ["authenticated", "more"],
       nbf: now() + 20,
     }, "authenticated");
-    await check({ exp: now() - 10 }, way === "Auth" ? "401 expired_token" : "authenticated");
+    await check(
+      { exp: now() - 10 },
+      way === "Auth" ? "401 expired_token" : "authenticated",
+    );
     assert.equal(p.calls("user").length, way === "Auth" ? 3 : 0);
   });
 }
@@ -55,29 +81,44 @@ for (const [way, arrange] of Object.entries(ways)) {
 for (const alg of ["RS256", "RS512", "EdDSA"]) {
   scenario(`${alg} tokens verify`, async (p) => {
     p.keys.signing = [await newSigningKey(alg)];
-    await expect(p.serve("user")(both(p.pub, await p.token())), "authenticated");
+    await expect(
+      p.serve("user")(both(p.pub, await p.token())),
+      "authenticated",
+    );
   });
 }
 
-scenario("ES512 tokens, which Deno 2.1.4 cannot verify, go by Auth's word", async (p) => {
-  const token = `${encode({ alg: "ES512" })}.${p.user.split(".")[1]}.c2lnbmF0dXJl`;
-  await expect(p.serve("user")(both(p.pub, token)), INVALID);
-  p.faults.user = () => Response.json({ id: USER_ID });
-  await expect(p.serve("user", {}, offline)(both(p.pub, token)), "authenticated");
-});
+scenario(
+  "ES512 tokens, which Deno 2.1.4 cannot verify, go by Auth's word",
+  async (p) => {
+    const token = `${encode({ alg: "ES512" })}.${
+      p.user.split(".")[1]
+    }.c2lnbmF0dXJl`;
+    await expect(p.serve("user")(both(p.pub, token)), INVALID);
+    p.faults.user = () => Response.json({ id: USER_ID });
+    await expect(
+      p.serve("user", {}, offline)(both(p.pub, token)),
+      "authenticated",
+    );
+  },
+);
 
 scenario("tampered and self-vouching tokens are refused", async (p) => {
   const [header, payload, signature] = p.user.split(".");
   const { jwk } = p.keys.signing[0];
   const jku = `${p.url}/third.json`;
-  const ownKey = generateKeyPairSync("ed25519").publicKey.export({ format: "jwk" });
+  const ownKey = generateKeyPairSync("ed25519").publicKey.export({
+    format: "jwk",
+  });
   const call = p.serve("user", {
     SUPABASE_JWKS: JSON.stringify({ keys: [jwk, oct(p.keys.jwtSecret)] }),
   });
   for (
     const token of [
       `${encode({ alg: "none" })}.${payload}.`,
-      `${header}.${(await p.token({ sub: "somebody-else" })).split(".")[1]}.${signature}`,
+      `${header}.${
+        (await p.token({ sub: "somebody-else" })).split(".")[1]
+      }.${signature}`,
       `${header}.${payload}.${signature.slice(0, 8)} ${signature.slice(8)}`,
       `${encode({ alg: "EdDSA", jku, jwk: ownKey })}.${payload}.${signature}`,
       await p.token({}, JSON.stringify(jwk)),
@@ -86,16 +127,24 @@ scenario("tampered and self-vouching tokens are refused", async (p) => {
   assert.equal(p.calls("third.json").length, 0);
 });
 
-scenario("an unknown kid fetches the JWKS, at most once in 30 s", async (p, advance) => {
-  const call = p.serve("user");
-  const next = await newSigningKey();
-  for (let i = 0; i < 5; i++) await expect(call(both(p.pub, await p.token({}, next))), INVALID);
-  assert.equal(p.calls("jwks.json").length, 1);
-  p.keys.signing.unshift(next);
-  advance(31);
-  await expect(call(both(p.pub, await p.token())), "authenticated");
-  assert.equal(p.calls("jwks.json").length, 2);
-});
+scenario(
+  "an unknown kid fetches the JWKS, at most once in 30 s",
+  async (p, advance) => {
+    const call = p.serve("user");
+    const next = await newSigningKey();
+    for (let i = 0; i < 5; i++) {
+      await expect(
+        call(both(p.pub, await p.token({}, next))),
+        INVALID,
+      );
+    }
+    assert.equal(p.calls("jwks.json").length, 1);
+    p.keys.signing.unshift(next);
+    advance(31);
+    await expect(call(both(p.pub, await p.token())), "authenticated");
+    assert.equal(p.calls("jwks.json").length, 2);
+  },
+);
 
 scenario(
   "a fetched signing key that is withdrawn stops counting within 10 minutes",
@@ -118,7 +167,10 @@ scenario("Auth's answers map to refusals", async (p) => {
       [authSays("user_banned"), "401 session_ended"],
       [authSays(undefined, 401), "401 revoked_api_key"],
       [authSays("something_new"), "503 upstream_unavailable"],
-      [() => Response.json({ id: "somebody-else" }), "503 upstream_unavailable"],
+      [
+        () => Response.json({ id: "somebody-else" }),
+        "503 upstream_unavailable",
+      ],
     ]
   ) {
     p.faults.user = fault;
@@ -132,7 +184,9 @@ scenario(
   async (p, advance) => {
     const call = p.serve("user");
     const headers = both(p.pub, await p.hsToken());
-    await Promise.all(Array.from({ length: 20 }, () => expect(call(headers), "authenticated")));
+    await Promise.all(
+      Array.from({ length: 20 }, () => expect(call(headers), "authenticated")),
+    );
     p.faults.user = authSays("session_not_found");
     advance(50);
     await expect(call(headers), "authenticated");
@@ -152,16 +206,19 @@ scenario("a verdict does not outlive the token", async (p, advance) => {
   await expect(call(headers), "401 expired_token");
 });
 
-scenario("one caller's revoked key does not spoil the token for another", async (p) => {
-  const call = p.serve("user");
-  const token = await p.hsToken();
-  delete p.keys.publishable.mobile;
-  await expect(call(both(p.mobile, token)), "401 revoked_api_key");
-  const outcomes = await Promise.all(
-    [p.mobile, p.pub].map((key) => outcome(call(both(key, token)))),
-  );
-  assert.deepEqual(outcomes, ["401 revoked_api_key", "authenticated"]);
-});
+scenario(
+  "one caller's revoked key does not spoil the token for another",
+  async (p) => {
+    const call = p.serve("user");
+    const token = await p.hsToken();
+    delete p.keys.publishable.mobile;
+    await expect(call(both(p.mobile, token)), "401 revoked_api_key");
+    const outcomes = await Promise.all(
+      [p.mobile, p.pub].map((key) => outcome(call(both(key, token)))),
+    );
+    assert.deepEqual(outcomes, ["401 revoked_api_key", "authenticated"]);
+  },
+);
 
 scenario("no handler can alter the caller for a later request", async (p) => {
   const call = p.serve("user", {}, (_, { caller }) => {
@@ -172,7 +229,10 @@ scenario("no handler can alter the caller for a later request", async (p) => {
     Reflect.set(caller.key, "kind", "secret");
     return seen;
   });
-  const headers = both(p.pub, await p.token({ app_metadata: { groups: ["readers"] } }));
+  const headers = both(
+    p.pub,
+    await p.token({ app_metadata: { groups: ["readers"] } }),
+  );
   const first = await (await call(headers)).json();
   assert.equal(first.user.id, USER_ID);
   assert.deepEqual(await (await call(headers)).json(), first);

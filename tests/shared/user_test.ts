@@ -27,7 +27,9 @@ for (const [name, [user, claims, expected]] of Object.entries(own)) {
     const call = p.serve({ allow: ["user", "secret"], user });
     const token = await p.token(claims);
     // The second request meets a remembered verdict.
-    for (const key of [p.pub, p.secret]) await expect(call(both(key, token)), expected);
+    for (const key of [p.pub, p.secret]) {
+      await expect(call(both(key, token)), expected);
+    }
   });
 }
 
@@ -49,7 +51,9 @@ for (const [name, [changes, claims, expected]] of Object.entries(third)) {
   scenario(`a third party's token ${name}`, async (p) => {
     const user = { anonymous: false, issuers: [{ ...p.issuer, ...changes }] };
     await expect(
-      p.serve({ allow: "user", user }, {}, offline)(both(p.pub, await p.thirdToken(claims))),
+      p.serve({ allow: "user", user }, {}, offline)(
+        both(p.pub, await p.thirdToken(claims)),
+      ),
       expected,
     );
   });
@@ -62,21 +66,35 @@ scenario("each issuer's keys vouch for that issuer alone", async (p) => {
     audience: "my-app",
   };
   p.faults["other.json"] = () => Response.json({ keys: [] });
-  const call = p.serve({ allow: "user", user: { issuers: [p.issuer, other] } }, {}, offline);
+  const call = p.serve(
+    { allow: "user", user: { issuers: [p.issuer, other] } },
+    {},
+    offline,
+  );
   const posing = { iss: p.issuer.issuer, aud: "my-app" };
-  await expect(call(both(p.pub, await p.thirdToken({ iss: other.issuer }))), INVALID);
+  await expect(
+    call(both(p.pub, await p.thirdToken({ iss: other.issuer }))),
+    INVALID,
+  );
   await expect(call(both(p.pub, await p.token(posing))), INVALID);
   await expect(call(both(p.pub, await p.hsToken(posing))), INVALID);
-  await expect(call(both(p.pub, await p.hsToken({ iss: p.issuer.issuer }))), INVALID);
+  await expect(
+    call(both(p.pub, await p.hsToken({ iss: p.issuer.issuer }))),
+    INVALID,
+  );
   await expect(call(both(p.pub, p.user)), OK);
 });
 
-scenario("checkSession asks Auth on every request, concurrent ones too", async (p) => {
-  const call = p.serve({ allow: "user", user: { checkSession: true } });
-  for (const token of [p.user, await p.hsToken()]) {
-    await Promise.all([1, 2].map(() => expect(call(both(p.pub, token)), OK)));
-  }
-  assert.equal(p.calls("user").length, 4);
-  p.faults.user = () => Response.json({ error_code: "session_not_found" }, { status: 403 });
-  await expect(call(both(p.pub, p.user)), "401 session_ended");
-});
+scenario(
+  "checkSession asks Auth on every request, concurrent ones too",
+  async (p) => {
+    const call = p.serve({ allow: "user", user: { checkSession: true } });
+    for (const token of [p.user, await p.hsToken()]) {
+      await Promise.all([1, 2].map(() => expect(call(both(p.pub, token)), OK)));
+    }
+    assert.equal(p.calls("user").length, 4);
+    p.faults.user = () =>
+      Response.json({ error_code: "session_not_found" }, { status: 403 });
+    await expect(call(both(p.pub, p.user)), "401 session_ended");
+  },
+);

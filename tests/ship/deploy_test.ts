@@ -6,9 +6,13 @@ import { boot, deploy, supabase } from "../support/cli.ts";
 import { copyOf, edit, task, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
-const SLUGS = listFolder(join(ROOT, "functions")).filter((name) => name !== "_shared");
+const SLUGS = listFolder(join(ROOT, "functions")).filter((name) =>
+  name !== "_shared"
+);
 const verifyJwt = (uploads) =>
-  Object.fromEntries(Object.entries(uploads).map(([slug, upload]) => [slug, upload.verifyJwt]));
+  Object.fromEntries(
+    Object.entries(uploads).map(([slug, upload]) => [slug, upload.verifyJwt]),
+  );
 const headersOf = ([apikey, token]) => ({
   apikey,
   ...token && { authorization: `Bearer ${token}` },
@@ -17,31 +21,56 @@ const headersOf = ([apikey, token]) => ({
 /** Checks that a booted upload refuses a stranger, and returns its answer to a caller. */
 async function callUpload(upload, stack, slug, who, init = {}) {
   await using worker = await boot(upload, stack);
-  assert.equal((await (await fetch(`${worker.url}/${slug}`)).json()).code, "missing_api_key");
+  assert.equal(
+    (await (await fetch(`${worker.url}/${slug}`)).json()).code,
+    "missing_api_key",
+  );
   if (slug === "echo") {
     const socket = new WebSocket(
-      `${worker.url.replace("http", "ws")}/echo?apikey=${who[0]}&access_token=${who[1]}`,
+      `${worker.url.replace("http", "ws")}/echo?apikey=${who[0]}&access_token=${
+        who[1]
+      }`,
     );
     socket.onopen = () => socket.send("hello");
     return await new Promise((resolve) =>
       socket.onmessage = socket.onerror = ({ data }) => resolve(String(data))
     );
   }
-  return await (await fetch(`${worker.url}/${slug}`, { headers: headersOf(who), ...init })).text();
+  return await (await fetch(`${worker.url}/${slug}`, {
+    headers: headersOf(who),
+    ...init,
+  })).text();
 }
 
 onStack("deploying with the Supabase CLI", {
   async "each example arrives open to the guard, whole and alone, and runs on Deno 2.1.4"(
     { stack, keys, asA, signedOut, server },
   ) {
-    const folder = copyOf("deno.json", "shared", "functions", "supabase", "tools", "tests");
+    const folder = copyOf(
+      "deno.json",
+      "shared",
+      "functions",
+      "supabase",
+      "tools",
+      "tests",
+    );
     const uploads = await deploy(folder, [...SLUGS, "--no-verify-jwt"]);
-    assert.deepEqual(verifyJwt(uploads), Object.fromEntries(SLUGS.map((slug) => [slug, false])));
-    assert.deepEqual(await deploy(folder, []), uploads, "the flag should make no difference");
+    assert.deepEqual(
+      verifyJwt(uploads),
+      Object.fromEntries(SLUGS.map((slug) => [slug, false])),
+    );
+    assert.deepEqual(
+      await deploy(folder, []),
+      uploads,
+      "the flag should make no difference",
+    );
 
     const calls = {
       "echo": [/^hello$/, asA],
-      "feedback": [/"received":true/, signedOut, { method: "POST", body: '{"message":"Hi"}' }],
+      "feedback": [/"received":true/, signedOut, {
+        method: "POST",
+        body: '{"message":"Hi"}',
+      }],
       "key-usage": [/"usage":\[/, server],
       "notes": [/Anybody with a key/, signedOut],
       "purge-notes": [/"purged":0/, [keys.secret.cron], { method: "POST" }],
@@ -52,7 +81,10 @@ onStack("deploying with the Supabase CLI", {
         assert.match(name, /^(shared|functions)\//);
       }
       const [expected, ...how] = calls[slug];
-      assert.match(await callUpload(uploads[slug], stack, slug, ...how), expected);
+      assert.match(
+        await callUpload(uploads[slug], stack, slug, ...how),
+        expected,
+      );
     }
   },
 
@@ -64,34 +96,57 @@ onStack("deploying with the Supabase CLI", {
     });
     await supabase(folder, ["init"]);
     const comments = () =>
-      Deno.readTextFileSync(join(folder, "supabase/config.jsonc")).match(/\/\/.*/g);
+      Deno.readTextFileSync(join(folder, "supabase/config.jsonc")).match(
+        /\/\/.*/g,
+      );
     const before = comments();
-    assert.equal((await task(["add", folder, "--function", "hello", "--migrations"])).code, 0);
+    assert.equal(
+      (await task(["add", folder, "--function", "hello", "--migrations"])).code,
+      0,
+    );
     assert.deepEqual(comments(), before);
     assert.equal((await task(["doctor", folder])).code, 0);
 
-    assert.deepEqual(verifyJwt(await deploy(folder, ["hello", "--no-verify-jwt"])), {
-      hello: false,
-    });
+    assert.deepEqual(
+      verifyJwt(await deploy(folder, ["hello", "--no-verify-jwt"])),
+      {
+        hello: false,
+      },
+    );
     const uploads = await deploy(folder, []);
     // With no setting, the CLI may leave the platform's default, which is on, unsaid.
-    assert.deepEqual([uploads.hello.verifyJwt, uploads.older.verifyJwt ?? true], [false, true]);
-    assert.deepEqual(JSON.parse(await callUpload(uploads.hello, stack, "hello", asA)), {
-      user: a.id,
-      role: "authenticated",
-    });
+    assert.deepEqual(
+      [uploads.hello.verifyJwt, uploads.older.verifyJwt ?? true],
+      [false, true],
+    );
+    assert.deepEqual(
+      JSON.parse(await callUpload(uploads.hello, stack, "hello", asA)),
+      {
+        user: a.id,
+        role: "authenticated",
+      },
+    );
   },
 
   async "a folder copied by hand works too"({ stack, server }) {
     const folder = writeFiles({
-      "supabase/config.toml": 'project_id = "mine"\n[functions.whoami]\nverify_jwt = false\n',
+      "supabase/config.toml":
+        'project_id = "mine"\n[functions.whoami]\nverify_jwt = false\n',
     });
-    cpSync(join(ROOT, "shared"), join(folder, "supabase/functions/_shared/keygate"), {
-      recursive: true,
-    });
-    cpSync(join(ROOT, "functions/whoami"), join(folder, "supabase/functions/whoami"), {
-      recursive: true,
-    });
+    cpSync(
+      join(ROOT, "shared"),
+      join(folder, "supabase/functions/_shared/keygate"),
+      {
+        recursive: true,
+      },
+    );
+    cpSync(
+      join(ROOT, "functions/whoami"),
+      join(folder, "supabase/functions/whoami"),
+      {
+        recursive: true,
+      },
+    );
     edit(
       folder,
       "supabase/functions/whoami/index.ts",
@@ -99,6 +154,9 @@ onStack("deploying with the Supabase CLI", {
     );
     const { whoami } = await deploy(folder, ["whoami"]);
     assert.equal(whoami.verifyJwt, false);
-    assert.match(await callUpload(whoami, stack, "whoami", server), /"role":"service_role"/);
+    assert.match(
+      await callUpload(whoami, stack, "whoami", server),
+      /"role":"service_role"/,
+    );
   },
 });

@@ -20,7 +20,10 @@ onStack("the npm package", {
   async "installs elsewhere, has its types, and runs a guarded request"(
     { url, keys, a, asA: [apikey, token] },
   ) {
-    const cwd = writeFiles({ "package.json": '{"type":"module"}', "main.ts": PROGRAM });
+    const cwd = writeFiles({
+      "package.json": '{"type":"module"}',
+      "main.ts": PROGRAM,
+    });
     await succeed(
       Deno.execPath(),
       ["pack", "--allow-dirty", "--output", join(cwd, "keygate.tgz")],
@@ -31,12 +34,24 @@ onStack("the npm package", {
       /tools|tests|functions/,
     );
     await succeed("npm", ["install", "./keygate.tgz"], { cwd });
-    const headers = JSON.stringify({ apikey, authorization: `Bearer ${token}` });
-    const output = await succeed(Deno.execPath(), ["run", "-qA", "--check", "main.ts", headers], {
+    const headers = JSON.stringify({
+      apikey,
+      authorization: `Bearer ${token}`,
+    });
+    const output = await succeed(Deno.execPath(), [
+      "run",
+      "-qA",
+      "--check",
+      "main.ts",
+      headers,
+    ], {
       cwd,
       env: environmentOf(keys, url),
     });
-    assert.deepEqual(JSON.parse(output.trim().split("\n").at(-1)), [a.id, "authenticated"]);
+    assert.deepEqual(JSON.parse(output.trim().split("\n").at(-1)), [
+      a.id,
+      "authenticated",
+    ]);
   },
 });
 

@@ -5,41 +5,72 @@ import { edgeDeno } from "../../tools/lib/edge_deno.ts";
 import { environmentOf } from "../../tools/stack/keys.ts";
 import { readUntil, succeed, writeFiles } from "./command.ts";
 
-const QUIET = { DO_NOT_TRACK: "1", SUPABASE_NO_UPDATE_NOTIFIER: "1", SUPABASE_NO_KEYRING: "1" };
+const QUIET = {
+  DO_NOT_TRACK: "1",
+  SUPABASE_NO_UPDATE_NOTIFIER: "1",
+  SUPABASE_NO_KEYRING: "1",
+};
 
 export const supabase = (cwd, args, env = {}) =>
-  succeed("npx", ["-y", "supabase@3.5.0", ...args, "--yes"], { cwd, env: { ...QUIET, ...env } });
+  succeed("npx", ["-y", "supabase@3.5.0", ...args, "--yes"], {
+    cwd,
+    env: { ...QUIET, ...env },
+  });
 
 /** Runs `functions deploy`, and returns what arrived: `{ slug: { verifyJwt, entrypoint, files } }`. */
 export async function deploy(folder, args) {
   const uploads = {};
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
-    const { pathname, searchParams } = new URL(request.url);
-    if (request.method === "GET") {
-      return pathname.endsWith("/functions")
-        ? Response.json([])
-        : Response.json({}, { status: 404 });
-    }
-    if (request.method === "PUT") {
-      // The last word on verify_jwt, when there are several functions.
-      for (const { slug, verify_jwt } of await request.json()) uploads[slug].verifyJwt = verify_jwt;
-      return Response.json({ functions: [] });
-    }
-    const form = await request.formData();
-    const metadata = JSON.parse(await new Response(form.get("metadata")).text());
-    const slug = searchParams.get("slug");
-    const files = Object.fromEntries(
-      await Promise.all(form.getAll("file").map(async (file) => [file.name, await file.text()])),
-    );
-    uploads[slug] = { verifyJwt: metadata.verify_jwt, entrypoint: metadata.entrypoint_path, files };
-    return Response.json(
-      { ...metadata, id: slug, slug, name: slug, status: "ACTIVE", version: 1 },
-      { status: 201 },
-    );
-  });
+  const server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    async (request) => {
+      const { pathname, searchParams } = new URL(request.url);
+      if (request.method === "GET") {
+        return pathname.endsWith("/functions")
+          ? Response.json([])
+          : Response.json({}, { status: 404 });
+      }
+      if (request.method === "PUT") {
+        // The last word on verify_jwt, when there are several functions.
+        for (const { slug, verify_jwt } of await request.json()) {
+          uploads[slug]
+            .verifyJwt = verify_jwt;
+        }
+        return Response.json({ functions: [] });
+      }
+      const form = await request.formData();
+      const metadata = JSON.parse(
+        await new Response(form.get("metadata")).text(),
+      );
+      const slug = searchParams.get("slug");
+      const files = Object.fromEntries(
+        await Promise.all(
+          form.getAll("file").map(async (
+            file,
+          ) => [file.name, await file.text()]),
+        ),
+      );
+      uploads[slug] = {
+        verifyJwt: metadata.verify_jwt,
+        entrypoint: metadata.entrypoint_path,
+        files,
+      };
+      return Response.json(
+        {
+          ...metadata,
+          id: slug,
+          slug,
+          name: slug,
+          status: "ACTIVE",
+          version: 1,
+        },
+        { status: 201 },
+      );
+    },
+  );
   const url = `http://127.0.0.1:${server.addr.port}`;
   const profile = writeFiles({
-    "profile.yaml": `name: test\napi_url: ${url}\ndashboard_url: ${url}\nproject_host: localhost\n`,
+    "profile.yaml":
+      `name: test\napi_url: ${url}\ndashboard_url: ${url}\nproject_host: localhost\n`,
   });
   try {
     await supabase(folder, [
@@ -65,14 +96,23 @@ export async function boot({ entrypoint, files }, { keys, url }) {
     "main.ts": `import app from "./${entrypoint}";
       Deno.serve({ hostname: "127.0.0.1", port: 0, onListen: ({ port }) => console.log("port " + port) }, app.fetch);`,
   });
-  const args = ["run", "-q", "--no-lock", "--allow-env", "--allow-net=127.0.0.1", "main.ts"];
+  const args = [
+    "run",
+    "-q",
+    "--no-lock",
+    "--allow-env",
+    "--allow-net=127.0.0.1",
+    "main.ts",
+  ];
   const child = new Deno.Command(await edgeDeno(), {
     args,
     cwd,
     env: environmentOf(keys, url),
     stdout: "piped",
   }).spawn();
-  const [, port] = /port (\d+)/.exec(await readUntil(child.stdout, /port \d+\n/));
+  const [, port] = /port (\d+)/.exec(
+    await readUntil(child.stdout, /port \d+\n/),
+  );
   return {
     url: `http://127.0.0.1:${port}`,
     async [Symbol.asyncDispose]() {

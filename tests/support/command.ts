@@ -5,7 +5,12 @@ import { ROOT } from "../../tools/lib/files.ts";
 
 export async function run(command, args, options = {}) {
   const env = { NO_COLOR: "1", ...options.env };
-  const result = await new Deno.Command(command, { args, stdin: "null", ...options, env }).output();
+  const result = await new Deno.Command(command, {
+    args,
+    stdin: "null",
+    ...options,
+    env,
+  }).output();
   const [stdout, stderr] = [result.stdout, result.stderr].map((bytes) =>
     new TextDecoder().decode(bytes)
   );
@@ -19,17 +24,25 @@ export async function succeed(command, args, options?) {
 }
 
 /** The tests need nothing but Node and git, so those of curl lines run only where curl is. CI has it. */
-export const hasCurl = await run("curl", ["--version"]).then(() => true, () => false);
+export const hasCurl = await run("curl", ["--version"]).then(
+  () => true,
+  () => false,
+);
 
 /** Runs one of the project's tasks as a user would. */
 export const task = (args, options = {}) =>
   run(Deno.execPath(), ["task", "-q", ...args], { cwd: ROOT, ...options });
 
-const scratch = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "keygate-test-" }));
+const scratch = Deno.realPathSync(
+  Deno.makeTempDirSync({ prefix: "keygate-test-" }),
+);
 addEventListener("unload", () => Deno.removeSync(scratch, { recursive: true }));
 
 /** Writes `{ path: content }` into a folder, by default a new one that lasts as long as the test file. */
-export function writeFiles(files, folder = Deno.makeTempDirSync({ dir: scratch })) {
+export function writeFiles(
+  files,
+  folder = Deno.makeTempDirSync({ dir: scratch }),
+) {
   for (const [name, content] of Object.entries(files)) {
     const path = join(folder, name);
     Deno.mkdirSync(dirname(path), { recursive: true });
@@ -44,13 +57,19 @@ export function writeFiles(files, folder = Deno.makeTempDirSync({ dir: scratch }
 /** A copy of some of this repository's files and folders. */
 export function copyOf(...names) {
   const folder = writeFiles({});
-  for (const name of names) cpSync(join(ROOT, name), join(folder, name), { recursive: true });
+  for (const name of names) {
+    cpSync(join(ROOT, name), join(folder, name), { recursive: true });
+  }
   return folder;
 }
 
 export function edit(folder, name, change) {
   const before = Deno.readTextFileSync(join(folder, name));
-  assert.notEqual(change(before), before, `the edit of ${name} changes nothing`);
+  assert.notEqual(
+    change(before),
+    before,
+    `the edit of ${name} changes nothing`,
+  );
   writeFiles({ [name]: change(before) }, folder);
 }
 

@@ -7,7 +7,8 @@ import { pause } from "./time.ts";
 
 const p = await startProject();
 const encode = (value) => base64url.encode(JSON.stringify(value));
-const junkToken = (header) => `${encode(header)}.${encode(userClaims())}.c2lnbmF0dXJl`;
+const junkToken = (header) =>
+  `${encode(header)}.${encode(userClaims())}.c2lnbmF0dXJl`;
 // Answered in-process, so that the server's record of calls does not count as the guard's heap.
 globalThis.fetch = (url) =>
   Promise.resolve(
@@ -27,7 +28,8 @@ const junk = [
 ];
 
 for (const name of ["info", "warn", "error"]) {
-  console[name] = (line) => console.log(JSON.stringify({ at: Date.now(), line: JSON.parse(line) }));
+  console[name] = (line) =>
+    console.log(JSON.stringify({ at: Date.now(), line: JSON.parse(line) }));
 }
 let sent = 0;
 for (const total of [10_000, 100_000]) {
@@ -35,7 +37,9 @@ for (const total of [10_000, 100_000]) {
     // The runtime frees cancelled timers only when its event loop gets a turn, as on a server.
     if (sent % 500 === 0) await pause(0);
     for (const headers of junk) {
-      if ((await call(headers())).status !== 401) throw new Error("junk was not refused");
+      if ((await call(headers())).status !== 401) {
+        throw new Error("junk was not refused");
+      }
     }
   }
   await pause(0);

@@ -19,14 +19,21 @@ export const ANY_KEY = ["publishable", "secret"];
 export const CHROME =
   "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36";
 export const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };
-export const both = (apikey, token) => ({ apikey, authorization: `Bearer ${token}` });
+export const both = (apikey, token) => ({
+  apikey,
+  authorization: `Bearer ${token}`,
+});
 
 /** The role that the database saw, or a refusal such as "401 invalid_token". */
 export async function outcome(pending) {
   const response = await pending;
   const body = await response.json();
   if (!response.ok) return `${response.status} ${body.code}`;
-  assert.equal(body.caller.role, body.database.role, "caller.role is not the database's role");
+  assert.equal(
+    body.caller.role,
+    body.database.role,
+    "caller.role is not the database's role",
+  );
   return body.database.role;
 }
 
@@ -40,7 +47,8 @@ async function report(_request, { caller, supabase }) {
 }
 
 /** Like the default handler, but with no call to the database. */
-export const offline = (_request, { caller }) => Response.json({ caller, database: caller });
+export const offline = (_request, { caller }) =>
+  Response.json({ caller, database: caller });
 
 const thirdPartyKey = await newSigningKey("RS256");
 
@@ -63,7 +71,9 @@ export async function startProject() {
       return Response.json({ error_code: "bad_jwt" }, { status: 403 });
     }
     if (!claims) return Response.json({ code: "PGRST301" }, { status: 401 });
-    if (rpcs[name]) return Response.json(rpcs[name](await request.json(), claims) ?? null);
+    if (rpcs[name]) {
+      return Response.json(rpcs[name](await request.json(), claims) ?? null);
+    }
     return Response.json({ role: claims.role, sub: claims.sub });
   });
   const stopping = new AbortController();
@@ -76,7 +86,9 @@ export async function startProject() {
     const name = new URL(request.url).pathname.split("/").at(-1);
     calls.push({ name, headers: new Headers(request.headers) });
     if (faults[name]) return faults[name](request);
-    return name === "third.json" ? Response.json({ keys: [thirdPartyKey.jwk] }) : gateway(request);
+    return name === "third.json"
+      ? Response.json({ keys: [thirdPartyKey.jwk] })
+      : gateway(request);
   });
   const url = `http://127.0.0.1:${server.addr.port}`;
   const token = (claims = {}, key = keys.signing[0]) =>
@@ -104,7 +116,10 @@ export async function startProject() {
     user: await token(),
     hsToken: (claims = {}) => token(claims, keys.jwtSecret),
     thirdToken: (claims = {}) =>
-      token({ iss: issuer.issuer, aud: "my-app", sub: "auth0|42", ...claims }, thirdPartyKey),
+      token(
+        { iss: issuer.issuer, aud: "my-app", sub: "auth0|42", ...claims },
+        thirdPartyKey,
+      ),
     calls: (name) => calls.filter((call) => call.name === name),
     close: () => stopping.abort(),
 
@@ -127,14 +142,17 @@ export async function startProject() {
 /** A test with a project of its own, and `advance(seconds)` to move the clock. */
 export function scenario(name, run) {
   // Background checks outlive their requests by design.
-  Deno.test({ name, sanitizeOps: false, sanitizeResources: false }, async () => {
-    const project = await startProject();
-    try {
-      await withClock((advance) => run(project, advance));
-    } finally {
-      project.close();
-    }
-  });
+  Deno.test(
+    { name, sanitizeOps: false, sanitizeResources: false },
+    async () => {
+      const project = await startProject();
+      try {
+        await withClock((advance) => run(project, advance));
+      } finally {
+        project.close();
+      }
+    },
+  );
 }
 
 /** One test a row: `name: (project) => [policy, headers, expected outcome, environment?]`. */
@@ -152,7 +170,10 @@ export function assertNoLeak(text, secrets) {
   for (const secret of secrets) {
     const random = secret.replace(/^sb_[a-z]+_|^.*\./, "");
     for (let at = 0; at + 7 <= random.length; at++) {
-      assert.ok(!text.includes(random.slice(at, at + 7)), `part of a secret is in: ${text}`);
+      assert.ok(
+        !text.includes(random.slice(at, at + 7)),
+        `part of a secret is in: ${text}`,
+      );
     }
   }
 }

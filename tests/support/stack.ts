@@ -26,7 +26,12 @@ export function onStack(name, steps, options = () => ({})) {
         const text = await response.text();
         const json = text ? JSON.parse(text) : undefined;
         const { status, headers } = response;
-        return { status, headers, body: json, outcome: `${status} ${json?.code ?? ""}`.trim() };
+        return {
+          status,
+          headers,
+          body: json,
+          outcome: `${status} ${json?.code ?? ""}`.trim(),
+        };
       }
 
       const pub = keys.publishable.default;
@@ -42,10 +47,13 @@ export function onStack(name, steps, options = () => ({})) {
         asA: [pub, a.token],
         asB: [pub, b.token],
         server: [keys.secret.default],
-        call: (route, who, body?) => request(route.replace(" ", " /functions/v1/"), who, body),
+        call: (route, who, body?) =>
+          request(route.replace(" ", " /functions/v1/"), who, body),
         sql: async (query) => (await database.postgres.query(query)).rows,
       };
-      for (const [step, run] of Object.entries(steps)) await t.step(step, () => run(context));
+      for (const [step, run] of Object.entries(steps)) {
+        await t.step(step, () => run(context));
+      }
     },
   );
 }

@@ -20,7 +20,10 @@ const snapshot = (folder) =>
   ) => [name, statSync(join(folder, name)).isFile() && read(folder, name)]);
 
 async function add(folder, args = [], options?) {
-  const { code, stdout, stderr } = await task(["add", folder, ...args], options);
+  const { code, stdout, stderr } = await task(
+    ["add", folder, ...args],
+    options,
+  );
   assert.equal(code, 0, stderr);
   return stdout;
 }
@@ -40,10 +43,16 @@ Deno.test("add copies the module, and opens only the function that it scaffolds"
     /supabase functions deploy hello --no-verify-jwt/,
   );
   for (const name of listFolder(join(ROOT, "shared"))) {
-    assert.equal(read(folder, `${MODULE}/${name}`), read(ROOT, `shared/${name}`));
+    assert.equal(
+      read(folder, `${MODULE}/${name}`),
+      read(ROOT, `shared/${name}`),
+    );
   }
   const { functions, migrations } = readProject(folder);
-  assert.deepEqual([functions.map(({ slug, verifyJwt }) => [slug, verifyJwt]), migrations], [[[
+  assert.deepEqual([
+    functions.map(({ slug, verifyJwt }) => [slug, verifyJwt]),
+    migrations,
+  ], [[[
     "hello",
     false,
   ], ["old", true]], []]);
@@ -51,7 +60,12 @@ Deno.test("add copies the module, and opens only the function that it scaffolds"
 
 Deno.test("a relative folder is taken from where the user stands", async () => {
   const folder = project();
-  const { code } = await task(["--config", join(ROOT, "deno.json"), "add", basename(folder)], {
+  const { code } = await task([
+    "--config",
+    join(ROOT, "deno.json"),
+    "add",
+    basename(folder),
+  ], {
     cwd: dirname(folder),
     env: { INIT_CWD: dirname(folder) },
   });
@@ -61,14 +75,23 @@ Deno.test("a relative folder is taken from where the user stands", async () => {
 Deno.test("a dry run and a second run change nothing", async () => {
   const folder = project();
   const before = snapshot(folder);
-  assert.match(await add(folder, ["--dry-run", "--migrations"]), /update supabase\/config\.toml/);
+  assert.match(
+    await add(folder, ["--dry-run", "--migrations"]),
+    /update supabase\/config\.toml/,
+  );
   assert.deepEqual(snapshot(folder), before);
 
   await add(folder, ["--migrations"]);
-  edit(folder, "supabase/functions/guarded/index.ts", (text) => `${text}// Mine\n`);
+  edit(
+    folder,
+    "supabase/functions/guarded/index.ts",
+    (text) => `${text}// Mine\n`,
+  );
   edit(folder, `${MODULE}/key.ts`, (text) => text.replaceAll("\n", "\r\n"));
   const after = snapshot(folder);
-  for (const args of [["--migrations"], ["--function", "guarded"], ["--force"]]) {
+  for (
+    const args of [["--migrations"], ["--function", "guarded"], ["--force"]]
+  ) {
     assert.match(await add(folder, args), /up to date/);
   }
   assert.deepEqual(snapshot(folder), after);
@@ -92,10 +115,18 @@ Deno.test("a newer module replaces the old, but not the user's edits without --f
 });
 
 Deno.test("a receipt of version 1 is understood", async () => {
-  const sha256OfOld = "cba06b5736faf67e54b07b561eae94395e774c517a7d910a54369e1263ccfbd4";
+  const sha256OfOld =
+    "cba06b5736faf67e54b07b561eae94395e774c517a7d910a54369e1263ccfbd4";
   const receipt = (version) =>
-    JSON.stringify({ version, files: { "mod.ts": sha256OfOld }, functions: ["old"] });
-  const folder = project({ [`${MODULE}/mod.ts`]: "old", [`${MODULE}/receipt.json`]: receipt(2) });
+    JSON.stringify({
+      version,
+      files: { "mod.ts": sha256OfOld },
+      functions: ["old"],
+    });
+  const folder = project({
+    [`${MODULE}/mod.ts`]: "old",
+    [`${MODULE}/receipt.json`]: receipt(2),
+  });
   await failsUntouched(folder, [], /newer Keygate/);
   await add(writeFiles({ [`${MODULE}/receipt.json`]: receipt(1) }, folder));
   assert.equal(read(folder, `${MODULE}/mod.ts`), read(ROOT, "shared/mod.ts"));
@@ -112,7 +143,8 @@ Deno.test("a function that is there is replaced only by name and by force", asyn
 
 Deno.test("an entrypoint spelt for Windows is known as the function's own", async () => {
   const folder = project({
-    "supabase/config.toml": "[functions.old]\nentrypoint = '.\\functions\\old\\index.ts'\n",
+    "supabase/config.toml":
+      "[functions.old]\nentrypoint = '.\\functions\\old\\index.ts'\n",
   });
   await add(folder, ["--function", "old", "--force"]);
   assert.match(read(folder, "supabase/functions/old/index.ts"), /guard\(/);
@@ -120,7 +152,10 @@ Deno.test("an entrypoint spelt for Windows is known as the function's own", asyn
 
 Deno.test("the migrations are dated after the project's own", async () => {
   for (
-    const [own, expected] of [["0001", /^20\d{12}_/], ["20991231235959", /^2100010100000[01]_/], [
+    const [own, expected] of [["0001", /^20\d{12}_/], [
+      "20991231235959",
+      /^2100010100000[01]_/,
+    ], [
       "30",
       /^3[12]_/,
     ]]
@@ -128,7 +163,10 @@ Deno.test("the migrations are dated after the project's own", async () => {
     const folder = project({ [`supabase/migrations/${own}_mine.sql`]: "" });
     await add(folder, ["--migrations"]);
     const [first, ...added] = listFolder(join(folder, "supabase/migrations"));
-    assert.deepEqual([first, ...added.map((name) => name.replace(expected, ""))], [
+    assert.deepEqual([
+      first,
+      ...added.map((name) => name.replace(expected, "")),
+    ], [
       `${own}_mine.sql`,
       "keygate_rate_limit.sql",
       "keygate_key_usage.sql",
@@ -137,18 +175,36 @@ Deno.test("the migrations are dated after the project's own", async () => {
   const bare = project();
   await add(bare, ["--migrations"]);
   assert.equal(
-    new Set(listFolder(join(bare, "supabase/migrations")).map((name) => /^20\d{12}_/.exec(name)[0]))
+    new Set(
+      listFolder(join(bare, "supabase/migrations")).map((name) =>
+        /^20\d{12}_/.exec(name)[0]
+      ),
+    )
       .size,
     2,
   );
 });
 
 Deno.test("any error leaves the project untouched", async () => {
-  await failsUntouched(project(), ["--function", "../escape"], /starts with a letter/);
-  await failsUntouched(project({ "supabase/config.toml": "[broken" }), [], /line 1/);
-  await failsUntouched(project({ "supabase/config.toml": "functions = {}" }), [], /by hand/);
   await failsUntouched(
-    project({ "supabase/config.toml": '[functions.guarded]\nentrypoint = "./x.ts"' }),
+    project(),
+    ["--function", "../escape"],
+    /starts with a letter/,
+  );
+  await failsUntouched(
+    project({ "supabase/config.toml": "[broken" }),
+    [],
+    /line 1/,
+  );
+  await failsUntouched(
+    project({ "supabase/config.toml": "functions = {}" }),
+    [],
+    /by hand/,
+  );
+  await failsUntouched(
+    project({
+      "supabase/config.toml": '[functions.guarded]\nentrypoint = "./x.ts"',
+    }),
     [],
     /elsewhere/,
   );
@@ -156,12 +212,21 @@ Deno.test("any error leaves the project untouched", async () => {
   const folder = project();
   const before = snapshot(folder);
   const content = new Uint8Array([1]);
-  const changes = [["new/deep/file", content], ["supabase/config.toml", content], [
+  const changes = [["new/deep/file", content], [
+    "supabase/config.toml",
+    content,
+  ], [
     "supabase/functions/old/index.ts",
     null,
   ], ["supabase/config.toml/under-a-file", content]];
   assert.throws(
-    () => applyChanges(changes.map(([name, content]) => ({ path: join(folder, name), content }))),
+    () =>
+      applyChanges(
+        changes.map(([name, content]) => ({
+          path: join(folder, name),
+          content,
+        })),
+      ),
     /Nothing was changed/,
   );
   assert.deepEqual(snapshot(folder), before);

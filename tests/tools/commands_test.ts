@@ -1,6 +1,13 @@
 import assert from "node:assert/strict";
 import { ROOT } from "../../tools/lib/files.ts";
-import { copyOf, edit, hasCurl, readUntil, succeed, task } from "../support/command.ts";
+import {
+  copyOf,
+  edit,
+  hasCurl,
+  readUntil,
+  succeed,
+  task,
+} from "../support/command.ts";
 
 Deno.test("new-key prints a fresh key of the kind asked for", async () => {
   const [a, b, c] = await Promise.all(
@@ -36,7 +43,10 @@ Deno.test("bad arguments get a sentence, exit code 2 and no stack trace", async 
 Deno.test("every command has --help", async () => {
   for (const name of ["add", "demo", "dev", "doctor", "new-key"]) {
     const { code, stdout } = await task([name, "--help"]);
-    assert.deepEqual([code, stdout.startsWith(`Usage: deno task ${name}`)], [0, true]);
+    assert.deepEqual([code, stdout.startsWith(`Usage: deno task ${name}`)], [
+      0,
+      true,
+    ]);
   }
 });
 
@@ -45,7 +55,11 @@ Deno.test(
   { ignore: !hasCurl },
   async () => {
     const args = ["run", "-qA", "tools/dev.ts", "--port", "0"];
-    const dev = new Deno.Command(Deno.execPath(), { args, cwd: ROOT, stdout: "piped" }).spawn();
+    const dev = new Deno.Command(Deno.execPath(), {
+      args,
+      cwd: ROOT,
+      stdout: "piped",
+    }).spawn();
     try {
       const lines = (await readUntil(dev.stdout, /Ctrl-C/)).match(/^curl .*/gm);
       assert.equal(lines.length, 4);
@@ -65,7 +79,14 @@ Deno.test("the demo passes, with no stack trace", async () => {
 });
 
 Deno.test("the demo fails when RLS lets one user see another's note", async () => {
-  const cwd = copyOf("deno.json", "deno.lock", "shared", "functions", "supabase", "tools");
+  const cwd = copyOf(
+    "deno.json",
+    "deno.lock",
+    "shared",
+    "functions",
+    "supabase",
+    "tools",
+  );
   edit(
     cwd,
     "supabase/migrations/20261219000100_notes.sql",

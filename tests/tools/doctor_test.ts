@@ -9,7 +9,9 @@ import { succeed, task, writeFiles } from "../support/command.ts";
 import { assertNoLeak } from "../support/project.ts";
 import { onStack } from "../support/stack.ts";
 
-const IMPORT = `import { guard } from "${import.meta.resolve("../../shared/mod.ts")}";`;
+const IMPORT = `import { guard } from "${
+  import.meta.resolve("../../shared/mod.ts")
+}";`;
 const guarded = (allow) =>
   `${IMPORT} export default { fetch: guard({ allow: "${allow}" }, () => new Response()) };`;
 const OPEN = "Deno.serve(() => new Response());";
@@ -20,7 +22,9 @@ const projectOf = (functions, more = {}, api = {}) =>
     "supabase/config.json": JSON.stringify({
       api,
       functions: Object.fromEntries(
-        Object.entries(functions).map(([slug, [, on]]) => [slug, { verify_jwt: on ?? false }]),
+        Object.entries(functions).map((
+          [slug, [, on]],
+        ) => [slug, { verify_jwt: on ?? false }]),
       ),
     }),
     ...Object.fromEntries(
@@ -32,11 +36,23 @@ const projectOf = (functions, more = {}, api = {}) =>
   });
 
 async function doctor(folder, ...args) {
-  const { code, stdout, stderr } = await task(["doctor", folder, "--json", ...args]);
+  const { code, stdout, stderr } = await task([
+    "doctor",
+    folder,
+    "--json",
+    ...args,
+  ]);
   assert.equal(stderr, "");
   const report = JSON.parse(stdout);
-  const found = report.findings.map(({ code, subject }) => `${code}: ${subject}`);
-  return { code, report, found, unchecked: report.unchecked.map(({ subject }) => subject) };
+  const found = report.findings.map(({ code, subject }) =>
+    `${code}: ${subject}`
+  );
+  return {
+    code,
+    report,
+    found,
+    unchecked: report.unchecked.map(({ subject }) => subject),
+  };
 }
 
 Deno.test("functions are judged by what they do", async () => {
@@ -47,42 +63,68 @@ Deno.test("functions are judged by what they do", async () => {
     "a-own-check": [`import { same } from "helper"; Deno.serve((r) =>
       new Response(null, { status: same(r.headers.get("apikey"), Deno.env.get("SUPABASE_ANON_KEY")) ? 200 : 401 }));`],
     "b-open": [OPEN],
-    "b-guard-unused": [`${IMPORT} guard({ allow: "anyone" }, () => new Response()); ${OPEN}`],
+    "b-guard-unused": [
+      `${IMPORT} guard({ allow: "anyone" }, () => new Response()); ${OPEN}`,
+    ],
     "b-prefix-only": [
       `Deno.serve((r) => new Response(null, { status: r.headers.get("apikey")?.startsWith("sb_secret_") ? 200 : 401 }));`,
     ],
-    "b-open-to-delete": [`${IMPORT} const g = guard({ allow: "user" }, () => new Response());
-      Deno.serve((r) => r.method === "DELETE" ? new Response() : g(r));`],
-    "b-works-then-fails": [`Deno.serve(() => fetch("http://127.0.0.1:54321/pay"));`],
+    "b-open-to-delete": [
+      `${IMPORT} const g = guard({ allow: "user" }, () => new Response());
+      Deno.serve((r) => r.method === "DELETE" ? new Response() : g(r));`,
+    ],
+    "b-works-then-fails": [
+      `Deno.serve(() => fetch("http://127.0.0.1:54321/pay"));`,
+    ],
     "c-still-on": [guarded("user"), true],
     "d-throws": [`throw new Error("no STRIPE_KEY");`],
     "d-no-server": ["export {};"],
     "d-no-root": ["Deno.serve(() => new Response(null, { status: 404 }));"],
   }, {
-    "supabase/functions/a-own-check/deno.json": '{"imports":{"helper":"./helper.ts"}}',
-    "supabase/functions/a-own-check/helper.ts": "export const same = (a, b) => a === b;",
+    "supabase/functions/a-own-check/deno.json":
+      '{"imports":{"helper":"./helper.ts"}}',
+    "supabase/functions/a-own-check/helper.ts":
+      "export const same = (a, b) => a === b;",
   }));
   assert.equal(code, 1);
   assert.deepEqual(found, [
-    ...["guard-unused", "open", "open-to-delete", "prefix-only", "works-then-fails"].map((name) =>
-      `strangers_admitted: function b-${name}`
-    ),
+    ...[
+      "guard-unused",
+      "open",
+      "open-to-delete",
+      "prefix-only",
+      "works-then-fails",
+    ].map((name) => `strangers_admitted: function b-${name}`),
     "verify_jwt_on: function c-still-on",
   ]);
-  assert.deepEqual(unchecked, ["function d-no-root", "function d-no-server", "function d-throws"]);
+  assert.deepEqual(unchecked, [
+    "function d-no-root",
+    "function d-no-server",
+    "function d-throws",
+  ]);
   assert.match(report.unchecked[2].reason, /no STRIPE_KEY/);
   const { callers } = report.functions.find(({ slug }) => slug === "a-guarded");
-  assert.deepEqual(Object.keys(callers).filter((caller) => callers[caller] === "admitted"), [
-    "secret:billing",
-  ]);
+  assert.deepEqual(
+    Object.keys(callers).filter((caller) => callers[caller] === "admitted"),
+    [
+      "secret:billing",
+    ],
+  );
 });
 
 Deno.test("--assume-no-verify-jwt finds what only the platform protects", async () => {
   const folder = projectOf({ legacy: [OPEN, true] });
   assert.equal((await doctor(folder)).code, 0);
-  const { code, stdout } = await task(["doctor", folder, "--assume-no-verify-jwt"]);
+  const { code, stdout } = await task([
+    "doctor",
+    folder,
+    "--assume-no-verify-jwt",
+  ]);
   assert.equal(code, 1);
-  assert.match(stdout, /legacy +off +yes +yes[^]*FINDING +function legacy[^]*guard\(\)/);
+  assert.match(
+    stdout,
+    /legacy +off +yes +yes[^]*FINDING +function legacy[^]*guard\(\)/,
+  );
 });
 
 Deno.test("a probed function cannot connect, write, start a process or see the shell's variables", async () => {
@@ -101,7 +143,10 @@ Deno.test("a probed function cannot connect, write, start a process or see the s
   const { code, report } = await doctor(folder);
   listener.close();
   assert.equal(code, 3, "unchecked must not pass as safe");
-  assert.match(report.unchecked[0].reason, /Error: rejected,rejected,rejected,rejected$/);
+  assert.match(
+    report.unchecked[0].reason,
+    /Error: rejected,rejected,rejected,rejected$/,
+  );
   assert.ok(!existsSync(file));
 });
 
@@ -125,7 +170,8 @@ Deno.test("the database's exposures are found, and their safe twins are not", as
     revoke execute on function locked from public;
     create function on_signup() returns trigger language plpgsql security definer as 'begin return new; end';`;
   const { found, unchecked } = await doctor(projectOf({}, {
-    "supabase/migrations/1_first.sql": "begin; create extension pg_cron; commit;",
+    "supabase/migrations/1_first.sql":
+      "begin; create extension pg_cron; commit;",
     "supabase/migrations/2_second.sql": `\ufeff${sql}`,
   }, { auto_expose_new_tables: false }));
   assert.deepEqual(found, [
@@ -140,7 +186,9 @@ Deno.test("the database's exposures are found, and their safe twins are not", as
 
 Deno.test("where new tables are exposed unasked, a table needs no grant to be found", async () => {
   const { found } = await doctor(
-    projectOf({}, { "supabase/migrations/1_a.sql": "create table plain (id int);" }),
+    projectOf({}, {
+      "supabase/migrations/1_a.sql": "create table plain (id int);",
+    }),
   );
   assert.deepEqual(found, ["table_without_rls: table public.plain"]);
 });
@@ -151,7 +199,9 @@ Deno.test("leaked keys are found by file and line, in a repository or not", asyn
   const folder = projectOf({}, {
     ".gitignore": ".env\n",
     ".env": secret,
-    "app/config.ts": `// Public: ${anon} ${newKey("publishable")}\r\n\r\nconst key = "${secret}";`,
+    "app/config.ts": `// Public: ${anon} ${
+      newKey("publishable")
+    }\r\n\r\nconst key = "${secret}";`,
     "notes.txt": Buffer.from(`\ufeffKeys\n${serviceRole}`, "utf16le"),
   });
   const expected = ["leaked_key: app/config.ts:3", "leaked_key: notes.txt:2"];
@@ -162,7 +212,10 @@ Deno.test("leaked keys are found by file and line, in a repository or not", asyn
   await succeed("git", ["init", "-q"], { cwd: folder });
   assert.deepEqual((await doctor(folder)).found, expected);
   await succeed("git", ["add", "--force", ".env"], { cwd: folder });
-  assert.deepEqual((await doctor(folder)).found.sort(), ["leaked_key: .env:1", ...expected]);
+  assert.deepEqual((await doctor(folder)).found.sort(), [
+    "leaked_key: .env:1",
+    ...expected,
+  ]);
 });
 
 const LOCAL = {
@@ -196,11 +249,19 @@ onStack(
         "Keygate",
         "platform: verify_jwt",
       ]);
-      assert.deepEqual(callers.health, { "wrong key": "Keygate", "forged JWT": "Keygate" });
+      assert.deepEqual(callers.health, {
+        "wrong key": "Keygate",
+        "forged JWT": "Keygate",
+      });
     },
   },
   () => ({
-    folder: projectOf({ ...LOCAL, opened: [OPEN], stale: [OPEN], stuck: [guarded("user"), true] }),
+    folder: projectOf({
+      ...LOCAL,
+      opened: [OPEN],
+      stale: [OPEN],
+      stuck: [guarded("user"), true],
+    }),
   }),
 );
 
@@ -210,17 +271,26 @@ Deno.test("--url knows the older platforms' refusals, and never calls silence sa
     selfHosted: { msg: "Invalid JWT" },
     gateway: { message: "Invalid API key" },
   };
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, ({ url }) => {
-    const body = bodies[url.split("/").at(-1)];
-    return Response.json(body ?? {}, { status: body ? 401 : 503 });
-  });
-  const local = [...Object.keys(bodies), "down"].map((slug) => ({ slug, guarded: true }));
+  const server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    ({ url }) => {
+      const body = bodies[url.split("/").at(-1)];
+      return Response.json(body ?? {}, { status: body ? 401 : 503 });
+    },
+  );
+  const local = [...Object.keys(bodies), "down"].map((slug) => ({
+    slug,
+    guarded: true,
+  }));
   const { findings, unchecked } = await checkDeployed(
     `http://127.0.0.1:${server.addr.port}`,
     local,
   );
   await server.shutdown();
-  assert.deepEqual(findings.map(({ code }) => code), ["verify_jwt_on", "verify_jwt_on"]);
+  assert.deepEqual(findings.map(({ code }) => code), [
+    "verify_jwt_on",
+    "verify_jwt_on",
+  ]);
   assert.deepEqual(unchecked.map(({ subject }) => subject), [
     "deployed function gateway",
     "deployed function down",

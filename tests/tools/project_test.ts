@@ -8,14 +8,17 @@ import { writeFiles } from "../support/command.ts";
 
 const TEXTS = {
   toml: "# Café\n[functions.a]\nverify_jwt = false # open\n",
-  jsonc: '// Café\n{\n\t"functions": {\n\t\t"a": { "verify_jwt": false }, // open\n\t},\n}\n',
+  jsonc:
+    '// Café\n{\n\t"functions": {\n\t\t"a": { "verify_jwt": false }, // open\n\t},\n}\n',
   json: '{"project_id":"Café","functions":{"a":{"verify_jwt":false}}}',
 };
 const SAVED = {
   "UTF-8": (text) => Buffer.from(text),
-  "UTF-8 with a mark and CRLF": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`),
+  "UTF-8 with a mark and CRLF": (text) =>
+    Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`),
   "UTF-16": (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
-  "big-endian UTF-16": (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
+  "big-endian UTF-16": (text) =>
+    Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
   "Windows-1252": (text) => Buffer.from(text, "latin1"),
 };
 
@@ -37,10 +40,13 @@ for (const [ending, text] of Object.entries(TEXTS)) {
       assert.ok(onlyGrew(save(text), bytes));
       if (config.text.includes("\r")) assert.doesNotMatch(edited, /[^\r]\n/);
       const { functions } = readProject(writeFiles({ [name]: bytes }, folder));
-      assert.deepEqual(functions.map(({ slug, verifyJwt }) => [slug, verifyJwt]), [["a", false], [
-        "b",
-        false,
-      ]]);
+      assert.deepEqual(
+        functions.map(({ slug, verifyJwt }) => [slug, verifyJwt]),
+        [["a", false], [
+          "b",
+          false,
+        ]],
+      );
     });
   }
 }
@@ -56,7 +62,11 @@ const edits = [
   ["jsonc", '{\n "functions": {\n  "a": {} // one, two\n }\n}', '{\n "functions": {\n  "a": {}, // one, two\n  "b": {\n   "verify_jwt": false\n  }\n }\n}'],
 ];
 const editOf = (ending, text) =>
-  withVerifyJwtOff({ path: `c.${ending}`, text, values: parseConfig(`c.${ending}`, text) }, "b");
+  withVerifyJwtOff({
+    path: `c.${ending}`,
+    text,
+    values: parseConfig(`c.${ending}`, text),
+  }, "b");
 
 Deno.test("an edit touches one function's verify_jwt and nothing else", () => {
   for (const [ending, before, after] of edits) {
@@ -66,8 +76,14 @@ Deno.test("an edit touches one function's verify_jwt and nothing else", () => {
 });
 
 Deno.test("an edit that cannot be proven right is left to the user", () => {
-  assert.throws(() => editOf("toml", "functions = { a = { verify_jwt = true } }"), /by hand/);
-  assert.throws(() => editOf("json", '{"functions":{},"functions":{"a":{}}}'), /by hand/);
+  assert.throws(
+    () => editOf("toml", "functions = { a = { verify_jwt = true } }"),
+    /by hand/,
+  );
+  assert.throws(
+    () => editOf("json", '{"functions":{},"functions":{"a":{}}}'),
+    /by hand/,
+  );
 });
 
 Deno.test("functions are those listed and those in folders, as the CLI counts them", () => {
@@ -75,9 +91,10 @@ Deno.test("functions are those listed and those in folders, as the CLI counts th
     "supabase/config.toml":
       '[functions.off]\nenabled = false\n[functions.away]\nentrypoint = "../src/away.ts"',
     ...Object.fromEntries(
-      ["off/index.ts", "constructor/index.ts", "_shared/index.ts", "tests/a.ts"].map((
-        name,
-      ) => [`supabase/functions/${name}`, ""]),
+      ["off/index.ts", "constructor/index.ts", "_shared/index.ts", "tests/a.ts"]
+        .map((
+          name,
+        ) => [`supabase/functions/${name}`, ""]),
     ),
   });
   assert.deepEqual(
@@ -97,8 +114,14 @@ Deno.test("a bad config is an error that says where", () => {
       [{ "supabase/config.toml": "a = 1\nb = " }, /config\.toml, line 2/],
       [{ "supabase/config.jsonc": '{\n"a" 1}' }, /config\.jsonc, line 2/],
       [{ "supabase/config.json": "[]" }, /JSON object/],
-      [{ "supabase/config.json": "{}", "supabase/config.jsonc": "{}" }, /Remove one/],
-      [{ "supabase/config.toml": "functions = 1" }, /"functions" must be a table/],
+      [
+        { "supabase/config.json": "{}", "supabase/config.jsonc": "{}" },
+        /Remove one/,
+      ],
+      [
+        { "supabase/config.toml": "functions = 1" },
+        /"functions" must be a table/,
+      ],
       [
         { "supabase/config.toml": '[functions.a]\nverify_jwt = "maybe"' },
         /verify_jwt must be true or false/,

@@ -28,7 +28,9 @@ export function applyChanges(changes: readonly Change[]): void {
     }
   } catch (error) {
     for (const step of undo.reverse()) step();
-    throw new UserError(`Nothing was changed, because a write failed: ${messageOf(error)}`);
+    throw new UserError(
+      `Nothing was changed, because a write failed: ${messageOf(error)}`,
+    );
   }
 }
 

@@ -1,5 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import { createScanner, findNodeAtLocation, type Node, parseTree } from "npm:jsonc-parser@3.3.1";
+import {
+  createScanner,
+  findNodeAtLocation,
+  type Node,
+  parseTree,
+} from "npm:jsonc-parser@3.3.1";
 import { UserError } from "../lib/command.ts";
 import { type Config, parseConfig, section } from "../lib/config.ts";
 
@@ -7,7 +12,10 @@ import { type Config, parseConfig, section } from "../lib/config.ts";
  * The config's text with `verify_jwt` off for one function. It only inserts text or replaces that
  * one value, and the result is parsed again to prove that nothing else has changed its meaning.
  */
-export function withVerifyJwtOff({ path, text, values }: Config, slug: string): string {
+export function withVerifyJwtOff(
+  { path, text, values }: Config,
+  slug: string,
+): string {
   const functions = section(values, "functions");
   const settings = section(functions, slug);
   if (settings.verify_jwt === false) return text;
@@ -18,14 +26,17 @@ export function withVerifyJwtOff({ path, text, values }: Config, slug: string): 
     functions: { ...functions, [slug]: { ...settings, verify_jwt: false } },
   });
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
-  const edited = (path.endsWith(".toml") ? tomlEdits(text, slug, eol) : [jsonEdit(text, slug, eol)])
-    .find((candidate) => {
-      try {
-        return isDeepStrictEqual(plain(parseConfig(path, candidate)), wanted);
-      } catch {
-        return false;
-      }
-    });
+  const edited =
+    (path.endsWith(".toml")
+      ? tomlEdits(text, slug, eol)
+      : [jsonEdit(text, slug, eol)])
+      .find((candidate) => {
+        try {
+          return isDeepStrictEqual(plain(parseConfig(path, candidate)), wanted);
+        } catch {
+          return false;
+        }
+      });
   if (edited !== undefined) return edited;
   throw new UserError(
     `${path} cannot be edited safely. Set verify_jwt = false for the function ${slug} by hand, then run this again.`,
@@ -34,12 +45,12 @@ export function withVerifyJwtOff({ path, text, values }: Config, slug: string): 
 
 /** Every edit that might be the right one. TOML has many ways to spell a table; the parser picks. */
 function tomlEdits(text: string, slug: string, eol: string): string[] {
-  const flipped = [...text.matchAll(/(?<=verify_jwt["']?\s*=\s*)true/g)].map(({ index }) =>
-    splice(text, index, "false", 4)
-  );
-  const underHeader = [...text.matchAll(/^[ \t]*\[.*/gm)].map(({ 0: header, index }) =>
-    splice(text, index + header.length, `${eol}verify_jwt = false`)
-  );
+  const flipped = [...text.matchAll(/(?<=verify_jwt["']?\s*=\s*)true/g)].map((
+    { index },
+  ) => splice(text, index, "false", 4));
+  const underHeader = [...text.matchAll(/^[ \t]*\[.*/gm)].map((
+    { 0: header, index },
+  ) => splice(text, index + header.length, `${eol}verify_jwt = false`));
   const gap = text === "" ? "" : text.endsWith("\n") ? eol : eol + eol;
   return [
     ...flipped,
@@ -54,7 +65,9 @@ function jsonEdit(text: string, slug: string, eol: string): string {
   let value: unknown = false;
   for (let depth = path.length; root && depth >= 0; depth--) {
     const node = findNodeAtLocation(root, path.slice(0, depth));
-    if (node && depth === path.length) return splice(text, node.offset, "false", node.length);
+    if (node && depth === path.length) {
+      return splice(text, node.offset, "false", node.length);
+    }
     if (node) return appendProperty(text, node, value, eol, depth);
     value = { [path[depth - 1]]: value };
   }

@@ -33,7 +33,13 @@ export function planChanges(
   project: Project,
   wishes: Wishes,
 ): { changes: Change[]; slug?: string } {
-  const home = join(project.folder, "supabase", "functions", "_shared", "keygate");
+  const home = join(
+    project.folder,
+    "supabase",
+    "functions",
+    "_shared",
+    "keygate",
+  );
   const receiptPath = join(home, "receipt.json");
   const receipt = readReceipt(receiptPath);
   const source = join(ROOT, "shared");
@@ -45,7 +51,9 @@ export function planChanges(
   const slug = slugToScaffold(project, receipt, wishes);
   const next: Receipt = {
     version: 1,
-    files: Object.fromEntries([...module].map(([name, text]) => [name, digest(text)])),
+    files: Object.fromEntries(
+      [...module].map(([name, text]) => [name, digest(text)]),
+    ),
     functions: [...new Set([...receipt.functions, ...slug ? [slug] : []])],
   };
   const changes = [
@@ -72,7 +80,8 @@ function planModule(
   ];
   const edited = changes.map(({ path }) => path)
     .filter((path) =>
-      existsSync(path) && digest(readTextFile(path).text) !== receipt.files[basename(path)]
+      existsSync(path) &&
+      digest(readTextFile(path).text) !== receipt.files[basename(path)]
     );
   if (edited.length === 0 || force) return changes;
   throw new UserError(
@@ -116,7 +125,9 @@ function planFunction({ folder, config }: Project, slug: string): Change[] {
   const edited = withVerifyJwtOff(config, slug);
   return [
     ...put(join(folder, "supabase", "functions", slug, "index.ts"), SCAFFOLD),
-    ...edited === config.text ? [] : [{ path: config.path, content: config.encode(edited) }],
+    ...edited === config.text
+      ? []
+      : [{ path: config.path, content: config.encode(edited) }],
   ];
 }
 
@@ -124,10 +135,12 @@ function planFunction({ folder, config }: Project, slug: string): Change[] {
 function planMigrations({ folder, migrations }: Project): Change[] {
   const source = join(ROOT, "supabase", "migrations");
   const title = (path: string): string => basename(path).replace(/^\d+_/, "");
-  let latest = migrations.map((path) => basename(path).split("_")[0]).sort().at(-1) ?? "";
+  let latest =
+    migrations.map((path) => basename(path).split("_")[0]).sort().at(-1) ?? "";
   return listFolder(source)
     .filter((name) =>
-      title(name).startsWith("keygate_") && !migrations.map(title).includes(title(name))
+      title(name).startsWith("keygate_") &&
+      !migrations.map(title).includes(title(name))
     )
     .flatMap((name) => {
       latest = versionAfter(latest);
@@ -144,7 +157,9 @@ function versionAfter(latest: string): string {
     new Date(time).toISOString().replace(/\D/g, "").slice(0, 14);
   const now = stamp(Date.now());
   if (!latest || `${now}_` > `${latest}_`) return now;
-  const time = Date.parse(latest.replace(/^(....)(..)(..)(..)(..)(..)$|.*/, "$1-$2-$3T$4:$5:$6Z"));
+  const time = Date.parse(
+    latest.replace(/^(....)(..)(..)(..)(..)(..)$|.*/, "$1-$2-$3T$4:$5:$6Z"),
+  );
   if (time) return stamp(time + 1000);
   const next = String(BigInt(latest) + 1n).padStart(latest.length, "0");
   if (next > latest) return next;
@@ -154,6 +169,7 @@ function versionAfter(latest: string): string {
 }
 
 function put(path: string, text: string): Change[] {
-  const same = existsSync(path) && digest(readTextFile(path).text) === digest(text);
+  const same = existsSync(path) &&
+    digest(readTextFile(path).text) === digest(text);
   return same ? [] : [{ path, content: new TextEncoder().encode(text) }];
 }

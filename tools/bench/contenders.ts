@@ -5,9 +5,15 @@ export type Contender = "floor" | "keygate" | "peer";
 /** Whom a function admits. */
 export type Mode = "publishable" | "secret" | "user";
 /** Both libraries call their client `supabase`. */
-export type Handler = (request: Request, context: Context) => Response | Promise<Response>;
+export type Handler = (
+  request: Request,
+  context: Context,
+) => Response | Promise<Response>;
 /** Puts a contender in front of a handler, with its default settings and the process's environment. */
-export type Wrap = (mode: Mode, handler: Handler) => (request: Request) => Promise<Response>;
+export type Wrap = (
+  mode: Mode,
+  handler: Handler,
+) => (request: Request) => Promise<Response>;
 
 /** Does nothing, so that what is left is the guard. */
 export const plain: Handler = () => new Response("ok");
@@ -21,7 +27,8 @@ export const usesClient: Handler = (_request, { supabase }) => {
 /** Imports only the one asked for, so that a cold start pays for no other. */
 export async function load(contender: Contender): Promise<Wrap> {
   if (contender === "floor") {
-    return (_mode, handler) => (request) => Promise.resolve(handler(request, {} as Context));
+    return (_mode, handler) => (request) =>
+      Promise.resolve(handler(request, {} as Context));
   }
   if (contender === "keygate") {
     const { guard } = await import("../../shared/mod.ts");
@@ -31,7 +38,8 @@ export async function load(contender: Contender): Promise<Wrap> {
   return (mode, handler) =>
     withSupabase(
       { auth: mode === "secret" ? "secret:*" : mode },
-      async (request, context) => await handler(request, context as unknown as Context),
+      async (request, context) =>
+        await handler(request, context as unknown as Context),
     );
 }
 

@@ -4,11 +4,16 @@ import { median } from "./contenders.ts";
 export type Load = { perSecond: number; p99: number };
 
 /** Times one whole request in ms, and throws unless it is a 200. */
-export async function timeCall(url: string, headers: Record<string, string>): Promise<number> {
+export async function timeCall(
+  url: string,
+  headers: Record<string, string>,
+): Promise<number> {
   const start = performance.now();
   const response = await fetch(url, { headers });
   await response.arrayBuffer();
-  if (response.status !== 200) throw new Error(`${url} answered ${response.status}`);
+  if (response.status !== 200) {
+    throw new Error(`${url} answered ${response.status}`);
+  }
   return performance.now() - start;
 }
 
@@ -23,7 +28,9 @@ export async function measureLoad(
       const times: number[] = [];
       const start = performance.now();
       await Promise.all(Array.from({ length: 16 }, async () => {
-        while (performance.now() - start < 1000) times.push(await timeCall(url, headers));
+        while (performance.now() - start < 1000) {
+          times.push(await timeCall(url, headers));
+        }
       }));
       const perSecond = times.length / (performance.now() - start) * 1000;
       if (turn > 0) {

@@ -14,9 +14,8 @@ const DEBIAN = "/usr/lib/postgresql";
 
 /** Needs initdb, pg_ctl, psql and pgbench. */
 export async function startPostgres(): Promise<Postgres> {
-  const bin = listFolder(DEBIAN).map((version) => join(DEBIAN, version, "bin")).findLast((path) =>
-    existsSync(join(path, "initdb"))
-  );
+  const bin = listFolder(DEBIAN).map((version) => join(DEBIAN, version, "bin"))
+    .findLast((path) => existsSync(join(path, "initdb")));
   const folder = Deno.makeTempDirSync();
   // Postgres will not run as root, so then it runs as nobody.
   const owner = Deno.uid() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
@@ -38,7 +37,9 @@ export async function startPostgres(): Promise<Postgres> {
         ...owner,
       }).output();
       if (success) return new TextDecoder().decode(stdout).trim();
-      throw new UserError(`${program} failed: ${new TextDecoder().decode(stderr)}`);
+      throw new UserError(
+        `${program} failed: ${new TextDecoder().decode(stderr)}`,
+      );
     } catch (error) {
       throw error instanceof Deno.errors.NotFound
         ? new UserError(`${program} is missing. Install PostgreSQL's server.`)
@@ -46,7 +47,11 @@ export async function startPostgres(): Promise<Postgres> {
     }
   }
 
-  await run("initdb", ["--username=postgres", "--auth=trust", "--encoding=UTF8"]);
+  await run("initdb", [
+    "--username=postgres",
+    "--auth=trust",
+    "--encoding=UTF8",
+  ]);
   await run("pg_ctl", [
     "start",
     "--wait",
@@ -55,7 +60,8 @@ export async function startPostgres(): Promise<Postgres> {
     `-c listen_addresses='' -k ${folder}`,
   ]);
   return {
-    sql: (query) => run("psql", ["-XqAt", "-v", "ON_ERROR_STOP=1", "-c", query]),
+    sql: (query) =>
+      run("psql", ["-XqAt", "-v", "ON_ERROR_STOP=1", "-c", query]),
     pgbench(script, args) {
       Deno.writeTextFileSync(join(folder, "script.sql"), script);
       return run("pgbench", [

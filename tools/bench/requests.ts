@@ -1,6 +1,13 @@
 // Times single requests in one process, with the contenders taking turns. Prints each turn's µs.
 import { newKey } from "../lib/keys.ts";
-import { type Contender, type Handler, load, type Mode, plain, usesClient } from "./contenders.ts";
+import {
+  type Contender,
+  type Handler,
+  load,
+  type Mode,
+  plain,
+  usesClient,
+} from "./contenders.ts";
 import { userFactory } from "./users.ts";
 
 type Sent = Record<string, string>;
@@ -24,16 +31,30 @@ const newUser = await userFactory(apikey);
 const returning = await newUser();
 const works = {
   publishable: { mode: "publishable", headers: () => ({ apikey }) },
-  secretOf10: { mode: "secret", headers: () => ({ apikey: secret }), secrets: 10 },
-  secretOf1000: { mode: "secret", headers: () => ({ apikey: secret }), secrets: 1000 },
+  secretOf10: {
+    mode: "secret",
+    headers: () => ({ apikey: secret }),
+    secrets: 10,
+  },
+  secretOf1000: {
+    mode: "secret",
+    headers: () => ({ apikey: secret }),
+    secrets: 1000,
+  },
   returningUser: { mode: "user", headers: () => returning },
   wrongKey: {
     mode: "publishable",
-    headers: () => ({ apikey: `${apikey.slice(0, 15)}${crypto.randomUUID().slice(0, 31)}` }),
+    headers: () => ({
+      apikey: `${apikey.slice(0, 15)}${crypto.randomUUID().slice(0, 31)}`,
+    }),
     status: 401,
   },
   newUser: { mode: "user", headers: newUser },
-  client: { mode: "publishable", headers: () => ({ apikey }), handler: usesClient },
+  client: {
+    mode: "publishable",
+    headers: () => ({ apikey }),
+    handler: usesClient,
+  },
 } satisfies Record<string, Work>;
 
 /** What this script prints. */
@@ -45,7 +66,10 @@ for (const [name, work] of Object.entries<Work>(works)) {
   // The caller's key stands in the middle of the list.
   const list = Array.from(
     { length: secrets },
-    (_, at) => at === secrets >> 1 ? ["default", secret] : [`key_${at}`, newKey("secret")],
+    (_, at) =>
+      at === secrets >> 1
+        ? ["default", secret]
+        : [`key_${at}`, newKey("secret")],
   );
   const secretKeys = JSON.stringify(Object.fromEntries(list));
   Deno.env.set("SUPABASE_SECRET_KEYS", secretKeys);
@@ -72,7 +96,11 @@ for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
     Deno.env.set("SUPABASE_SECRET_KEYS", lane.secretKeys);
     const requests: Request[] = [];
     while (requests.length < lane.size) {
-      requests.push(new Request("http://localhost/bench", { headers: await lane.headers() }));
+      requests.push(
+        new Request("http://localhost/bench", {
+          headers: await lane.headers(),
+        }),
+      );
     }
     await new Promise((resolve) => setTimeout(resolve));
     // Otherwise a turn would pay for the last one's garbage, and for moving these requests.
@@ -92,6 +120,8 @@ for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
 }
 
 const timings: Record<string, Record<string, number[]>> = {};
-for (const { name, contender, times } of lanes) (timings[name] ??= {})[contender] = times;
+for (const { name, contender, times } of lanes) {
+  (timings[name] ??= {})[contender] = times;
+}
 console.log(`RESULT ${JSON.stringify(timings)}`);
 Deno.exit(0);

@@ -10,13 +10,20 @@ export function usualClaims(): Record<string, unknown> {
     email,
     phone: "",
     app_metadata: { provider: "email", providers: ["email"] },
-    user_metadata: { email, email_verified: true, phone_verified: false, sub: claims.sub },
+    user_metadata: {
+      email,
+      email_verified: true,
+      phone_verified: false,
+      sub: claims.sub,
+    },
     amr: [{ method: "password", timestamp: claims.iat }],
   };
 }
 
 /** Puts a signing key in this process's environment, and returns a maker of new users' headers. */
-export async function userFactory(apikey: string): Promise<() => Promise<Record<string, string>>> {
+export async function userFactory(
+  apikey: string,
+): Promise<() => Promise<Record<string, string>>> {
   const keys = await newProjectKeys();
   Deno.env.set("SUPABASE_JWKS", JSON.stringify(jwksOf(keys)));
   return async () => ({

@@ -4,12 +4,22 @@ import { messageOf } from "../lib/command.ts";
 import { readTextFile } from "../lib/files.ts";
 import { newKey } from "../lib/keys.ts";
 import type { EdgeFunction, Project } from "../lib/project.ts";
-import { environmentOf, newProjectKeys, sign, userClaims } from "../stack/keys.ts";
+import {
+  environmentOf,
+  newProjectKeys,
+  sign,
+  userClaims,
+} from "../stack/keys.ts";
 import { maskKeys } from "./leaks.ts";
 import type { Answer } from "./probe.ts";
 import { GUARD_IT, type Report } from "./report.ts";
 import { runSandboxed } from "./sandbox.ts";
-import { type Attempts, keyAndBearer, STRANGERS, strangers } from "./strangers.ts";
+import {
+  type Attempts,
+  keyAndBearer,
+  STRANGERS,
+  strangers,
+} from "./strangers.ts";
 
 /** `unknown` is an error, or no route at the function's root. */
 type Outcome = "admitted" | "refused" | "unknown";
@@ -49,10 +59,17 @@ export async function checkAdmission(
     const { slug } = edgeFunction;
     const subject = `function ${slug}`;
     const answers = await callAsEverybody(edgeFunction).catch((error) => {
-      report.unchecked.push({ subject, reason: `It does not boot: ${maskKeys(messageOf(error))}` });
+      report.unchecked.push({
+        subject,
+        reason: `It does not boot: ${maskKeys(messageOf(error))}`,
+      });
       return [];
     });
-    const admission = summarize(slug, edgeFunction.verifyJwt && !assumeOff, answers);
+    const admission = summarize(
+      slug,
+      edgeFunction.verifyJwt && !assumeOff,
+      answers,
+    );
     functions.push(admission);
 
     const { verifyJwt, guarded, openToAnyone, callers } = admission;
@@ -64,13 +81,22 @@ export async function checkAdmission(
         subject,
         problem:
           "It is guarded, but verify_jwt is on: the platform can refuse callers that its policy admits.",
-        fix: `Set verify_jwt = false for it in supabase/${basename(project.config.path)}.`,
+        fix: `Set verify_jwt = false for it in supabase/${
+          basename(project.config.path)
+        }.`,
       });
     }
     if (verifyJwt || openToAnyone) continue;
     if (strangersWith("admitted")) {
-      const problem = `verify_jwt is off, and strangers get in (${strangersWith("admitted")}).`;
-      report.findings.push({ code: "strangers_admitted", subject, problem, fix: GUARD_IT });
+      const problem = `verify_jwt is off, and strangers get in (${
+        strangersWith("admitted")
+      }).`;
+      report.findings.push({
+        code: "strangers_admitted",
+        subject,
+        problem,
+        fix: GUARD_IT,
+      });
     } else if (strangersWith("unknown")) {
       const reason = `It neither served nor refused strangers (${
         strangersWith("unknown")
@@ -98,24 +124,35 @@ async function callAsEverybody(edgeFunction: EdgeFunction): Promise<Answer[]> {
   };
   // The source only suggests names for keys to try. What they achieve is seen like the rest.
   for (
-    const [rule, kind, name] of readTextFile(edgeFunction.entrypoint).text.matchAll(
-      /\b(secret|publishable):(\w+)/g,
-    )
+    const [rule, kind, name] of readTextFile(edgeFunction.entrypoint).text
+      .matchAll(
+        /\b(secret|publishable):(\w+)/g,
+      )
   ) {
     if (kind === "secret" || kind === "publishable") {
       callers[rule] = [{ apikey: keys[kind][name] ??= newKey(kind) }];
     }
   }
   const calls = Object.entries(callers).flatMap(([caller, attempts]) =>
-    attempts.flatMap((headers) => METHODS.map((method) => ({ caller, method, headers })))
+    attempts.flatMap((headers) =>
+      METHODS.map((method) => ({ caller, method, headers }))
+    )
   );
-  return runSandboxed(edgeFunction, environmentOf(keys, "http://127.0.0.1:54321"), {
-    user: { id, token },
-    calls,
-  });
+  return runSandboxed(
+    edgeFunction,
+    environmentOf(keys, "http://127.0.0.1:54321"),
+    {
+      user: { id, token },
+      calls,
+    },
+  );
 }
 
-function summarize(slug: string, verifyJwt: boolean, answers: Answer[]): Admission {
+function summarize(
+  slug: string,
+  verifyJwt: boolean,
+  answers: Answer[],
+): Admission {
   const guarded = answers.some(({ caller, status, code }) =>
     caller === "wrong key" && status === 401 && code === "invalid_api_key"
   );
@@ -128,7 +165,8 @@ function summarize(slug: string, verifyJwt: boolean, answers: Answer[]): Admissi
     else if (outcomes.includes("admitted")) callers[caller] = "admitted";
     else callers[caller] = outcomes.includes("unknown") ? "unknown" : "refused";
   }
-  const onlyKeyless = callers["wrong key"] === "refused" && callers["forged JWT"] === "refused";
+  const onlyKeyless = callers["wrong key"] === "refused" &&
+    callers["forged JWT"] === "refused";
   return {
     slug,
     verifyJwt,
@@ -141,5 +179,7 @@ function summarize(slug: string, verifyJwt: boolean, answers: Answer[]): Admissi
 function outcomeOf({ status, code, didWork }: Answer): Outcome {
   if (status === 401 || status === 403) return "refused";
   const failed = status === 0 || status >= 500;
-  return !failed || didWork || code === "internal_error" ? "admitted" : "unknown";
+  return !failed || didWork || code === "internal_error"
+    ? "admitted"
+    : "unknown";
 }

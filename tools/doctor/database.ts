@@ -22,18 +22,31 @@ type Exposure = {
 };
 
 /** Applies the migrations to an empty Postgres, and asks its catalog who can reach what. */
-export async function checkDatabase({ folder, migrations, autoExpose }: Project): Promise<Report> {
+export async function checkDatabase(
+  { folder, migrations, autoExpose }: Project,
+): Promise<Report> {
   const unchecked: Report["unchecked"] = [];
   if (migrations.length === 0) return { findings: [], unchecked };
-  const own = (name: string): string => Deno.readTextFileSync(new URL(name, import.meta.url));
+  const own = (name: string): string =>
+    Deno.readTextFileSync(new URL(name, import.meta.url));
   await using postgres = new PGlite({
-    extensions: { btree_gist, citext, pg_trgm, pgcrypto, unaccent, uuid_ossp, vector },
+    extensions: {
+      btree_gist,
+      citext,
+      pg_trgm,
+      pgcrypto,
+      unaccent,
+      uuid_ossp,
+      vector,
+    },
   });
-  await postgres.exec(CREATE_ROLES + own("platform.sql") + (autoExpose ? AUTO_EXPOSE : ""));
+  await postgres.exec(
+    CREATE_ROLES + own("platform.sql") + (autoExpose ? AUTO_EXPOSE : ""),
+  );
 
   for (
-    const path of [join(folder, "supabase", "roles.sql"), ...migrations].filter((path) =>
-      existsSync(path)
+    const path of [join(folder, "supabase", "roles.sql"), ...migrations].filter(
+      (path) => existsSync(path),
     )
   ) {
     await postgres.exec("set search_path = public, extensions");
@@ -69,9 +82,12 @@ function toFinding({ kind, name, roles }: Exposure): Finding {
       return {
         code: "view_bypasses_rls",
         subject,
-        problem: `It reads its tables as its owner, past RLS, and is open to ${roles}.`,
+        problem:
+          `It reads its tables as its owner, past RLS, and is open to ${roles}.`,
         fix: `Add a migration with: ${
-          kind === "view" ? `alter view ${name} set (security_invoker = true);` : revoke
+          kind === "view"
+            ? `alter view ${name} set (security_invoker = true);`
+            : revoke
         }`,
       };
     case "function":

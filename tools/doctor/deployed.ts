@@ -26,7 +26,9 @@ const TIMEOUT_MS = 15_000;
 /** Where a project serves its functions. */
 export function functionsUrl(projectUrl: string): string {
   if (!/^https?:\/\//.test(projectUrl) || !URL.canParse(projectUrl)) {
-    throw new UserError("--url must be the project's URL, like https://<ref>.supabase.co.");
+    throw new UserError(
+      "--url must be the project's URL, like https://<ref>.supabase.co.",
+    );
   }
   return `${projectUrl.replace(/(\/functions\/v1)?\/*$/, "")}/functions/v1`;
 }
@@ -65,26 +67,39 @@ export async function checkDeployed(
         fix,
       });
     } else if (guarded && seen.includes("platform: verify_jwt")) {
-      const problem = "The platform refuses calls before the guard sees them: verify_jwt is on.";
-      report.findings.push({ code: "verify_jwt_on", subject, problem, fix: `Run: ${redeploy}` });
+      const problem =
+        "The platform refuses calls before the guard sees them: verify_jwt is on.";
+      report.findings.push({
+        code: "verify_jwt_on",
+        subject,
+        problem,
+        fix: `Run: ${redeploy}`,
+      });
     } else if (seen.includes("not found")) {
       report.unchecked.push({
         subject,
         reason: "It is not deployed, or has no route at its root.",
       });
     } else if (seen.includes("no answer")) {
-      report.unchecked.push({ subject, reason: "It could not be reached, or it failed." });
+      report.unchecked.push({
+        subject,
+        reason: "It could not be reached, or it failed.",
+      });
     } else if (seen.every((outcome) => outcome === "platform: key")) {
       report.unchecked.push({
         subject,
-        reason: "The gateway stopped every call, so the function was never seen.",
+        reason:
+          "The gateway stopped every call, so the function was never seen.",
       });
     }
   }
   return { ...report, deployed };
 }
 
-async function call(url: string, headers: Record<string, string>): Promise<Outcome> {
+async function call(
+  url: string,
+  headers: Record<string, string>,
+): Promise<Outcome> {
   try {
     const response = await fetch(url, {
       headers,
@@ -98,7 +113,9 @@ async function call(url: string, headers: Record<string, string>): Promise<Outco
     await response.body?.cancel();
     if (status === 404) return "not found";
     // These come as easily from a proxy on the way as from the function.
-    return status >= 500 || [301, 308, 402, 429].includes(status) ? "no answer" : "ADMITTED";
+    return status >= 500 || [301, 308, 402, 429].includes(status)
+      ? "no answer"
+      : "ADMITTED";
   } catch {
     return "no answer";
   }

@@ -9,7 +9,11 @@ export interface Job {
   /** Starts the line that holds the result, apart from whatever the function prints. */
   readonly marker: string;
   readonly user: { id: string; token: string };
-  readonly calls: { caller: string; method: string; headers: Record<string, string> }[];
+  readonly calls: {
+    caller: string;
+    method: string;
+    headers: Record<string, string>;
+  }[];
 }
 
 /** How one call ended. The status is 0 if the function threw or did not answer. */
@@ -58,9 +62,17 @@ async function call(
   { method, headers }: Job["calls"][number],
 ): Promise<Pick<Answer, "status" | "code">> {
   const body = method === "GET" ? undefined : "{}";
-  const init = { method, body, headers: { "content-type": "application/json", ...headers } };
-  const response = await serve(new Request(`http://localhost/${job.slug}`, init));
-  const error = response.ok ? undefined : await response.json().catch(() => undefined);
+  const init = {
+    method,
+    body,
+    headers: { "content-type": "application/json", ...headers },
+  };
+  const response = await serve(
+    new Request(`http://localhost/${job.slug}`, init),
+  );
+  const error = response.ok
+    ? undefined
+    : await response.json().catch(() => undefined);
   return { status: response.status, code: error?.code };
 }
 
@@ -68,7 +80,9 @@ const answers: Answer[] = [];
 for (const next of job.calls) {
   didWork = false;
   const late = new Promise<never>((_, reject) => setTimeout(reject, ANSWER_MS));
-  const result = await Promise.race([call(next), late]).catch(() => ({ status: 0 }));
+  const result = await Promise.race([call(next), late]).catch(() => ({
+    status: 0,
+  }));
   answers.push({ caller: next.caller, ...result, didWork });
 }
 print(`\n${job.marker}${JSON.stringify(answers)}`);

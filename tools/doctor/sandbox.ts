@@ -47,7 +47,11 @@ export async function runSandboxed(
       "--allow-read",
       import.meta.resolve("./probe.ts"),
     ],
-    { ...Object.fromEntries(inherited), ...variables, SUPABASE_FUNCTION_SLUG: slug },
+    {
+      ...Object.fromEntries(inherited),
+      ...variables,
+      SUPABASE_FUNCTION_SLUG: slug,
+    },
     JSON.stringify(job),
   );
   const result = output.split(job.marker)[1];
@@ -55,7 +59,11 @@ export async function runSandboxed(
   return JSON.parse(result.split("\n")[0]);
 }
 
-async function deno(args: string[], env: Record<string, string>, input?: string): Promise<string> {
+async function deno(
+  args: string[],
+  env: Record<string, string>,
+  input?: string,
+): Promise<string> {
   const child = new Deno.Command(Deno.execPath(), {
     args,
     clearEnv: true,

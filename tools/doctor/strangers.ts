@@ -8,7 +8,10 @@ export const STRANGERS = ["no key", "wrong key", "forged JWT"] as const;
 export type Attempts = Record<string, string>[];
 
 /** A key in both headers, as older clients send it, or a key and a token. */
-export function keyAndBearer(apikey: string, token: string = apikey): Record<string, string> {
+export function keyAndBearer(
+  apikey: string,
+  token: string = apikey,
+): Record<string, string> {
   return { apikey, authorization: `Bearer ${token}` };
 }
 
@@ -16,11 +19,19 @@ export function keyAndBearer(apikey: string, token: string = apikey): Record<str
 export async function strangers(): Promise<
   Record<typeof STRANGERS[number], Attempts>
 > {
-  const forge = (claims: object): Promise<string> => sign({ ...claims }, crypto.randomUUID());
-  const legacy = await forge({ iss: "supabase", role: "service_role", exp: userClaims().exp });
+  const forge = (claims: object): Promise<string> =>
+    sign({ ...claims }, crypto.randomUUID());
+  const legacy = await forge({
+    iss: "supabase",
+    role: "service_role",
+    exp: userClaims().exp,
+  });
   return {
     "no key": [{}],
-    "wrong key": [keyAndBearer(newKey("publishable")), keyAndBearer(newKey("secret"))],
+    "wrong key": [
+      keyAndBearer(newKey("publishable")),
+      keyAndBearer(newKey("secret")),
+    ],
     "forged JWT": [
       keyAndBearer(legacy),
       keyAndBearer(await forge({ role: "anon" }), await forge(userClaims())),

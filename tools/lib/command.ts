@@ -24,7 +24,9 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
   let parsed: Arguments<Options>;
   try {
     parsed = parseArgs({ args: Deno.args, options, allowPositionals: true });
-    if (parsed.positionals.length > maxPositionals) throw new Error("Too many arguments");
+    if (parsed.positionals.length > maxPositionals) {
+      throw new Error("Too many arguments");
+    }
   } catch (error) {
     console.error(`${messageOf(error).split(". ")[0]}.\n\n${help.trim()}`);
     Deno.exit(2);
@@ -32,7 +34,11 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
   try {
     Deno.exit(await main(parsed));
   } catch (error) {
-    console.error(error instanceof UserError ? error.message : `Failed: ${messageOf(error)}`);
+    console.error(
+      error instanceof UserError
+        ? error.message
+        : `Failed: ${messageOf(error)}`,
+    );
     Deno.exit(2);
   }
 }

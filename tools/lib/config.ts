@@ -1,6 +1,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { parse as parseJsonc, type ParseError, printParseErrorCode } from "npm:jsonc-parser@3.3.1";
+import {
+  parse as parseJsonc,
+  type ParseError,
+  printParseErrorCode,
+} from "npm:jsonc-parser@3.3.1";
 import { parse as parseToml, TomlError } from "npm:smol-toml@1.9.1";
 import { isRecord } from "../../shared/values.ts";
 import { UserError } from "./command.ts";
@@ -23,19 +27,26 @@ export function readConfig(folder: string): Config {
       `${folder} has no supabase/config.toml, .json or .jsonc. Name the folder that holds supabase/, or run "supabase init" there.`,
     );
   }
-  if (second === paths[1]) throw new UserError(`Both ${path} and ${second} exist. Remove one.`);
+  if (second === paths[1]) {
+    throw new UserError(`Both ${path} and ${second} exist. Remove one.`);
+  }
   const file = readTextFile(path);
   return { ...file, path, values: parseConfig(path, file.text) };
 }
 
 /** An error names the line but does not quote it, since a config may hold secrets. */
-export function parseConfig(path: string, text: string): Record<string, unknown> {
+export function parseConfig(
+  path: string,
+  text: string,
+): Record<string, unknown> {
   if (path.endsWith(".toml")) {
     try {
       return parseToml(text);
     } catch (error) {
       if (!(error instanceof TomlError)) throw error;
-      throw new UserError(`${path}, line ${error.line}: ${error.message.split("\n")[0]}.`);
+      throw new UserError(
+        `${path}, line ${error.line}: ${error.message.split("\n")[0]}.`,
+      );
     }
   }
   const errors: ParseError[] = [];
@@ -43,18 +54,27 @@ export function parseConfig(path: string, text: string): Record<string, unknown>
   if (errors.length > 0) {
     const line = text.slice(0, errors[0].offset).split("\n").length;
     throw new UserError(
-      `${path}, line ${line}: invalid JSON (${printParseErrorCode(errors[0].error)}).`,
+      `${path}, line ${line}: invalid JSON (${
+        printParseErrorCode(errors[0].error)
+      }).`,
     );
   }
-  if (!isRecord(values)) throw new UserError(`${path} must hold a JSON object.`);
+  if (!isRecord(values)) {
+    throw new UserError(`${path} must hold a JSON object.`);
+  }
   return values;
 }
 
 /** The table of that name, which is empty if it is absent. */
-export function section(parent: Record<string, unknown>, name: string): Record<string, unknown> {
+export function section(
+  parent: Record<string, unknown>,
+  name: string,
+): Record<string, unknown> {
   const value = Object.hasOwn(parent, name) ? parent[name] : {};
   if (!isRecord(value)) {
-    throw new UserError(`In the config file, "${name}" must be a table of settings.`);
+    throw new UserError(
+      `In the config file, "${name}" must be a table of settings.`,
+    );
   }
   return value;
 }

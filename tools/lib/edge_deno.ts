@@ -13,7 +13,12 @@ export async function edgeDeno(): Promise<string> {
     "--no-lock",
     "console.log(Deno.execPath())",
   ];
-  const { success, stdout } = await new Deno.Command("npx", { args, stderr: "inherit" }).output();
-  if (!success) throw new UserError(`npx could not install Deno ${EDGE_VERSION}.`);
+  const { success, stdout } = await new Deno.Command("npx", {
+    args,
+    stderr: "inherit",
+  }).output();
+  if (!success) {
+    throw new UserError(`npx could not install Deno ${EDGE_VERSION}.`);
+  }
   return new TextDecoder().decode(stdout).trim();
 }

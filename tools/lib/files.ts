@@ -15,9 +15,11 @@ export interface TextFile {
 export function readTextFile(path: string): TextFile {
   const bytes = Buffer.from(Deno.readFileSync(path));
   const bigEndian = bytes[0] === 0xfe && bytes[1] === 0xff;
-  const wide = (bigEndian || bytes[0] === 0xff && bytes[1] === 0xfe) && bytes.length % 2 === 0;
+  const wide = (bigEndian || bytes[0] === 0xff && bytes[1] === 0xfe) &&
+    bytes.length % 2 === 0;
   const encoding = wide ? "utf16le" : isUtf8(bytes) ? "utf8" : "latin1";
-  const ordered = (buffer: Buffer): Buffer => wide && bigEndian ? buffer.swap16() : buffer;
+  const ordered = (buffer: Buffer): Buffer =>
+    wide && bigEndian ? buffer.swap16() : buffer;
   const text = ordered(bytes).toString(encoding);
   const mark = text.startsWith("\ufeff") ? "\ufeff" : "";
   return {

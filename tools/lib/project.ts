@@ -32,35 +32,63 @@ export function readProject(folder: string): Project {
   const config = readConfig(folder);
   const home = join(folder, "supabase");
   const listed = section(config.values, "functions");
-  const inFolders = listFolder(join(home, "functions")).filter((name) => SLUG.test(name));
-  const functions = [...new Set([...Object.keys(listed), ...inFolders])].sort().flatMap((slug) => {
-    const settings = section(listed, slug);
-    const own = join(home, "functions", slug);
-    const found = configuredPath(folder, settings.entrypoint) ??
-      firstFile(own, ["index.ts", "index.js", "index.tsx"]);
-    if (!flag(settings, "enabled") || !found && !Object.hasOwn(listed, slug)) return [];
-    const entrypoint = found ?? join(own, "index.ts");
-    const importMap = configuredPath(folder, settings.import_map) ??
-      firstFile(dirname(entrypoint), ["deno.json", "deno.jsonc", "import_map.json"]) ??
-      firstFile(join(home, "functions"), ["import_map.json", "deno.json", "deno.jsonc"]);
-    return [{ slug, verifyJwt: flag(settings, "verify_jwt"), entrypoint, importMap }];
-  });
+  const inFolders = listFolder(join(home, "functions")).filter((name) =>
+    SLUG.test(name)
+  );
+  const functions = [...new Set([...Object.keys(listed), ...inFolders])].sort()
+    .flatMap((slug) => {
+      const settings = section(listed, slug);
+      const own = join(home, "functions", slug);
+      const found = configuredPath(folder, settings.entrypoint) ??
+        firstFile(own, ["index.ts", "index.js", "index.tsx"]);
+      if (
+        !flag(settings, "enabled") || !found && !Object.hasOwn(listed, slug)
+      ) return [];
+      const entrypoint = found ?? join(own, "index.ts");
+      const importMap = configuredPath(folder, settings.import_map) ??
+        firstFile(dirname(entrypoint), [
+          "deno.json",
+          "deno.jsonc",
+          "import_map.json",
+        ]) ??
+        firstFile(join(home, "functions"), [
+          "import_map.json",
+          "deno.json",
+          "deno.jsonc",
+        ]);
+      return [{
+        slug,
+        verifyJwt: flag(settings, "verify_jwt"),
+        entrypoint,
+        importMap,
+      }];
+    });
   const migrations = listFolder(join(home, "migrations"))
     .filter((name) => /^\d+_.*\.sql$/.test(name))
     .map((name) => join(home, "migrations", name));
-  const autoExpose = flag(section(config.values, "api"), "auto_expose_new_tables");
+  const autoExpose = flag(
+    section(config.values, "api"),
+    "auto_expose_new_tables",
+  );
   return { folder, config, functions, migrations, autoExpose };
 }
 
 /** Where a path in the config file leads. It is relative to `supabase/`, and may be spelt for Windows. */
-export function configuredPath(folder: string, setting: unknown): string | undefined {
-  return setting ? resolve(folder, "supabase", String(setting).replaceAll("\\", "/")) : undefined;
+export function configuredPath(
+  folder: string,
+  setting: unknown,
+): string | undefined {
+  return setting
+    ? resolve(folder, "supabase", String(setting).replaceAll("\\", "/"))
+    : undefined;
 }
 
 /** Each of the CLI's switches that is read here is on unless set. */
 function flag(settings: Record<string, unknown>, name: string): boolean {
   const variable = /^env\((.+)\)$/.exec(String(settings[name]))?.[1];
-  const value = String(variable ? Deno.env.get(variable) : settings[name] ?? true).toLowerCase();
+  const value = String(
+    variable ? Deno.env.get(variable) : settings[name] ?? true,
+  ).toLowerCase();
   if (value === "true" || value === "false") return value === "true";
   throw new UserError(
     `In the config file, ${name} must be true or false${
@@ -70,5 +98,7 @@ function flag(settings: Record<string, unknown>, name: string): boolean {
 }
 
 function firstFile(folder: string, names: string[]): string | undefined {
-  return names.map((name) => join(folder, name)).find((path) => existsSync(path));
+  return names.map((name) => join(folder, name)).find((path) =>
+    existsSync(path)
+  );
 }

@@ -4,6 +4,9 @@ export function formatTable(rows: string[][]): string {
     Math.max(...rows.map((row) => row[column]?.length ?? 0))
   );
   return [rows[0], widths.map((width) => "-".repeat(width)), ...rows.slice(1)]
-    .map((row) => row.map((cell, column) => cell.padEnd(widths[column])).join("  ").trimEnd())
+    .map((row) =>
+      row.map((cell, column) => cell.padEnd(widths[column])).join("  ")
+        .trimEnd()
+    )
     .join("\n");
 }

@@ -1,5 +1,8 @@
 import { App } from "npm:@supabase/lite@0.11.0";
-import { createPgliteConnection, type PGlite } from "npm:@supabase/lite@0.11.0/pglite";
+import {
+  createPgliteConnection,
+  type PGlite,
+} from "npm:@supabase/lite@0.11.0/pglite";
 import type { Serve } from "../lib/load_function.ts";
 import { CREATE_ROLES } from "../lib/roles.ts";
 import { sign } from "./keys.ts";
@@ -22,15 +25,25 @@ export async function startDatabase(jwtSecret: string): Promise<Database> {
   const postgres = connection.driver;
   const app = new App({
     connection,
-    auth: { enabled: true, jwt_secret: jwtSecret, email: { enable_confirmations: false } },
+    auth: {
+      enabled: true,
+      jwt_secret: jwtSecret,
+      email: { enable_confirmations: false },
+    },
     options: { server: { apiKeys: false } },
   });
   const underWay = new Set<Promise<Response>>();
   let closed = false;
   const fetch: Serve = (request) => {
-    if (closed) return Response.json({ message: "The database is stopped" }, { status: 503 });
+    if (closed) {
+      return Response.json({ message: "The database is stopped" }, {
+        status: 503,
+      });
+    }
     // Lite prints every SQL error, with its stack, before it answers with it.
-    const answer = quietly(() => app.fetch(request)).finally(() => underWay.delete(answer));
+    const answer = quietly(() => app.fetch(request)).finally(() =>
+      underWay.delete(answer)
+    );
     underWay.add(answer);
     return answer;
   };
@@ -47,7 +60,9 @@ export async function startDatabase(jwtSecret: string): Promise<Database> {
 
   await postgres.exec(CREATE_ROLES);
   await quietly(() => app.ensureSystemSchema());
-  await postgres.exec("grant usage on schema auth to anon, authenticated, service_role");
+  await postgres.exec(
+    "grant usage on schema auth to anon, authenticated, service_role",
+  );
 
   // On its first data request Lite grants everything in each schema that has an RLS table, which
   // would hide a migration's missing grant. So that request is spent on a schema of no account.
@@ -56,11 +71,18 @@ export async function startDatabase(jwtSecret: string): Promise<Database> {
     create table decoy.t (id int);
     alter table decoy.t enable row level security;
     create function public.decoy() returns int language sql as 'select 1'`);
-  const headers = { authorization: `Bearer ${await sign({ role: "anon" }, jwtSecret)}` };
+  const headers = {
+    authorization: `Bearer ${await sign({ role: "anon" }, jwtSecret)}`,
+  };
   const spent = await fetch(
-    new Request("http://127.0.0.1/rest/v1/rpc/decoy", { method: "POST", headers }),
+    new Request("http://127.0.0.1/rest/v1/rpc/decoy", {
+      method: "POST",
+      headers,
+    }),
   );
-  if (!spent.ok) throw new Error(`The Data API does not start: ${await spent.text()}`);
+  if (!spent.ok) {
+    throw new Error(`The Data API does not start: ${await spent.text()}`);
+  }
   await migrate("drop schema decoy cascade; drop function public.decoy");
 
   return { fetch, postgres, migrate, close };

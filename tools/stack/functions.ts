@@ -17,13 +17,19 @@ export async function startWorkers(
   for (const name of Object.keys(Deno.env.toObject())) {
     if (/^(SUPABASE|KEYGATE)_/.test(name)) Deno.env.delete(name);
   }
-  for (const [name, value] of Object.entries(variables)) Deno.env.set(name, value);
+  for (const [name, value] of Object.entries(variables)) {
+    Deno.env.set(name, value);
+  }
   const workers = new Map<string, { serve: Serve; verifyJwt: boolean }>();
   for (const { slug, entrypoint, verifyJwt } of functions) {
     Deno.env.set("SUPABASE_FUNCTION_SLUG", slug);
-    const serve = await loadFunction(`${pathToFileURL(entrypoint)}?worker=${crypto.randomUUID()}`)
+    const serve = await loadFunction(
+      `${pathToFileURL(entrypoint)}?worker=${crypto.randomUUID()}`,
+    )
       .catch((error) => {
-        throw new UserError(`The function ${slug} does not start: ${messageOf(error)}`);
+        throw new UserError(
+          `The function ${slug} does not start: ${messageOf(error)}`,
+        );
       });
     workers.set(slug, { serve, verifyJwt });
   }
@@ -42,7 +48,9 @@ export async function callFunction(
   url.pathname = url.pathname.slice("/functions/v1".length);
   const worker = workers.get(url.pathname.split("/")[1]);
   if (!worker) {
-    return Response.json({ code: "NOT_FOUND", message: "No such function" }, { status: 404 });
+    return Response.json({ code: "NOT_FOUND", message: "No such function" }, {
+      status: 404,
+    });
   }
   if (
     worker.verifyJwt && request.method !== "OPTIONS" &&
@@ -61,7 +69,14 @@ export async function callFunction(
   // Only the request that the server made can become a WebSocket, so that one is relabelled.
   return worker.serve(
     headers.has("upgrade")
-      ? Object.defineProperties(request, { url: { value: url.href }, headers: { value: headers } })
-      : new Request(url, { method: request.method, headers, body: request.body }),
+      ? Object.defineProperties(request, {
+        url: { value: url.href },
+        headers: { value: headers },
+      })
+      : new Request(url, {
+        method: request.method,
+        headers,
+        body: request.body,
+      }),
   );
 }

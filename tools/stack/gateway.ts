@@ -1,6 +1,12 @@
 import { decodeJwt } from "npm:jose@6.3.1";
 import type { Serve } from "../lib/load_function.ts";
-import { jwksOf, kindOf, type ProjectKeys, sign, verifiedClaims } from "./keys.ts";
+import {
+  jwksOf,
+  kindOf,
+  type ProjectKeys,
+  sign,
+  verifiedClaims,
+} from "./keys.ts";
 
 /**
  * Does for `/rest/v1` and `/auth/v1` what Supabase's gateway does. It is written apart from the
@@ -9,17 +15,26 @@ import { jwksOf, kindOf, type ProjectKeys, sign, verifiedClaims } from "./keys.t
 export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
   async function answer(request: Request): Promise<Response> {
     const { pathname } = new URL(request.url);
-    if (request.method === "OPTIONS") return new Response(null, { status: 204 });
-    if (pathname === "/auth/v1/.well-known/jwks.json") return Response.json(jwksOf(keys));
+    if (request.method === "OPTIONS") {
+      return new Response(null, { status: 204 });
+    }
+    if (pathname === "/auth/v1/.well-known/jwks.json") {
+      return Response.json(jwksOf(keys));
+    }
     if (!/^\/(rest|auth)\/v1(\/|$)/.test(pathname)) {
       return Response.json({ message: "No such route" }, { status: 404 });
     }
 
     const apikey = request.headers.get("apikey") ?? "";
     const kind = kindOf(keys, apikey);
-    if (!kind) return unauthorized(apikey ? "Invalid API key" : "No API key found in request");
+    if (!kind) {
+      return unauthorized(
+        apikey ? "Invalid API key" : "No API key found in request",
+      );
+    }
     if (
-      apikey.startsWith("sb_secret_") && request.headers.get("user-agent")?.startsWith("Mozilla/")
+      apikey.startsWith("sb_secret_") &&
+      request.headers.get("user-agent")?.startsWith("Mozilla/")
     ) {
       return unauthorized("A secret key cannot be used from a browser");
     }
@@ -34,9 +49,16 @@ export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
       : await verifiedClaims(keys, bearer);
     const headers = new Headers(request.headers);
     // A token that does not verify goes on as it is, for the server behind to refuse in its own words.
-    headers.set("authorization", `Bearer ${claims ? await sign(claims, keys.jwtSecret) : bearer}`);
+    headers.set(
+      "authorization",
+      `Bearer ${claims ? await sign(claims, keys.jwtSecret) : bearer}`,
+    );
     const response = await backend(
-      new Request(request.url, { method: request.method, headers, body: request.body }),
+      new Request(request.url, {
+        method: request.method,
+        headers,
+        body: request.body,
+      }),
     );
     return pathname.startsWith("/auth/") ? withSigningKey(response) : response;
   }
@@ -45,8 +67,13 @@ export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
   async function withSigningKey(response: Response): Promise<Response> {
     const session = await response.clone().json().catch(() => undefined);
     if (!session?.access_token || keys.signing.length === 0) return response;
-    const access_token = await sign(decodeJwt(session.access_token), keys.signing[0]);
-    return Response.json({ ...session, access_token }, { status: response.status });
+    const access_token = await sign(
+      decodeJwt(session.access_token),
+      keys.signing[0],
+    );
+    return Response.json({ ...session, access_token }, {
+      status: response.status,
+    });
   }
 
   return async (request) => {

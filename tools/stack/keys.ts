@@ -12,15 +12,27 @@ export interface SigningKey {
 /** Makes a signing key with a fresh `kid`. */
 export async function newSigningKey(alg = "ES256"): Promise<SigningKey> {
   const { publicKey, privateKey } = await jose.generateKeyPair(alg);
-  return { jwk: { ...await jose.exportJWK(publicKey), alg, kid: crypto.randomUUID() }, privateKey };
+  return {
+    jwk: { ...await jose.exportJWK(publicKey), alg, kid: crypto.randomUUID() },
+    privateKey,
+  };
 }
 
 /** Signs claims with a signing key, or as HS256 with a secret. */
-export function sign(claims: jose.JWTPayload, key: SigningKey | string): Promise<string> {
+export function sign(
+  claims: jose.JWTPayload,
+  key: SigningKey | string,
+): Promise<string> {
   const token = new jose.SignJWT(claims);
   return typeof key === "string"
-    ? token.setProtectedHeader({ alg: "HS256", typ: "JWT" }).sign(new TextEncoder().encode(key))
-    : token.setProtectedHeader({ alg: String(key.jwk.alg), kid: key.jwk.kid, typ: "JWT" }).sign(
+    ? token.setProtectedHeader({ alg: "HS256", typ: "JWT" }).sign(
+      new TextEncoder().encode(key),
+    )
+    : token.setProtectedHeader({
+      alg: String(key.jwk.alg),
+      kid: key.jwk.kid,
+      typ: "JWT",
+    }).sign(
       key.privateKey,
     );
 }
@@ -42,7 +54,10 @@ export async function newProjectKeys(): Promise<ProjectKeys> {
   const jwtSecret = randomBytes(36).toString("base64url");
   const iat = Math.floor(Date.now() / 1000);
   const legacy = (role: string): Promise<string> =>
-    sign({ iss: "supabase", role, iat, exp: iat + 10 * 365 * 86_400 }, jwtSecret);
+    sign(
+      { iss: "supabase", role, iat, exp: iat + 10 * 365 * 86_400 },
+      jwtSecret,
+    );
   return {
     publishable: { default: newKey("publishable") },
     secret: { default: newKey("secret"), cron: newKey("secret") },
@@ -57,17 +72,34 @@ export async function newProjectKeys(): Promise<ProjectKeys> {
 /** The claims of a signed-in user's token that lasts an hour. */
 export function userClaims(sub: string = crypto.randomUUID()): jose.JWTPayload {
   const iat = Math.floor(Date.now() / 1000);
-  const session = { aal: "aal1", session_id: crypto.randomUUID(), is_anonymous: false };
-  return { sub, aud: "authenticated", role: "authenticated", iat, exp: iat + 3600, ...session };
+  const session = {
+    aal: "aal1",
+    session_id: crypto.randomUUID(),
+    is_anonymous: false,
+  };
+  return {
+    sub,
+    aud: "authenticated",
+    role: "authenticated",
+    iat,
+    exp: iat + 3600,
+    ...session,
+  };
 }
 
 /** The kind of a key that is live now. */
 export function kindOf(keys: ProjectKeys, apikey: string): KeyKind | undefined {
   const { publishable, secret, anon, serviceRole, legacyEnabled } = keys;
-  if (Object.values(publishable).includes(apikey) || legacyEnabled && apikey === anon) {
+  if (
+    Object.values(publishable).includes(apikey) ||
+    legacyEnabled && apikey === anon
+  ) {
     return "publishable";
   }
-  if (Object.values(secret).includes(apikey) || legacyEnabled && apikey === serviceRole) {
+  if (
+    Object.values(secret).includes(apikey) ||
+    legacyEnabled && apikey === serviceRole
+  ) {
     return "secret";
   }
 }
@@ -86,12 +118,17 @@ export async function verifiedClaims(
     header.alg === "HS256"
       ? new TextEncoder().encode(keys.jwtSecret)
       : jose.createLocalJWKSet(jwksOf(keys))(header);
-  return (await jose.jwtVerify(token, find, { clockTolerance: 30 }).catch(() => undefined))
+  return (await jose.jwtVerify(token, find, { clockTolerance: 30 }).catch(() =>
+    undefined
+  ))
     ?.payload;
 }
 
 /** What a hosted worker that starts now would find. Disabled legacy keys linger there. */
-export function environmentOf(keys: ProjectKeys, url: string): Record<string, string> {
+export function environmentOf(
+  keys: ProjectKeys,
+  url: string,
+): Record<string, string> {
   return {
     SUPABASE_URL: url,
     SUPABASE_PUBLISHABLE_KEYS: JSON.stringify(keys.publishable),

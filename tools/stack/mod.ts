@@ -39,9 +39,14 @@ export async function startStack(
   await using resources = new AsyncDisposableStack();
 
   // The port is taken first, so that a clash shows before the slow part.
-  let route: Deno.ServeHandler<Deno.NetAddr> = () => new Response("Starting", { status: 503 });
+  let route: Deno.ServeHandler<Deno.NetAddr> = () =>
+    new Response("Starting", { status: 503 });
   const stopping = new AbortController();
-  const server = listen(port, stopping.signal, (request, info) => route(request, info));
+  const server = listen(
+    port,
+    stopping.signal,
+    (request, info) => route(request, info),
+  );
   resources.defer(() => stopping.abort());
   const url = `http://127.0.0.1:${server.addr.port}`;
 
@@ -49,9 +54,8 @@ export async function startStack(
   resources.defer(() => database.close());
   if (project.autoExpose) await database.migrate(AUTO_EXPOSE);
   for (
-    const path of [...project.migrations, join(folder, "supabase", "seed.sql")].filter((path) =>
-      existsSync(path)
-    )
+    const path of [...project.migrations, join(folder, "supabase", "seed.sql")]
+      .filter((path) => existsSync(path))
   ) {
     await database.migrate(readTextFile(path).text).catch((error) => {
       throw new UserError(`${basename(path)} failed: ${messageOf(error)}`);
@@ -59,15 +63,23 @@ export async function startStack(
   }
 
   let workers: Workers;
-  const restartFunctions = async (variables: Record<string, string> = {}): Promise<void> => {
-    workers = await startWorkers(project.functions, { ...environmentOf(keys, url), ...variables });
+  const restartFunctions = async (
+    variables: Record<string, string> = {},
+  ): Promise<void> => {
+    workers = await startWorkers(project.functions, {
+      ...environmentOf(keys, url),
+      ...variables,
+    });
   };
   await restartFunctions();
 
   const gateway = createGateway(keys, database.fetch);
   route = (request, { remoteAddr }) => {
-    if (!new URL(request.url).pathname.startsWith("/functions/v1/")) return gateway(request);
-    const call = (): Promise<Response> => callFunction(request, remoteAddr.hostname, workers, keys);
+    if (!new URL(request.url).pathname.startsWith("/functions/v1/")) {
+      return gateway(request);
+    }
+    const call = (): Promise<Response> =>
+      callFunction(request, remoteAddr.hostname, workers, keys);
     return logs ? call() : quietly(call);
   };
   const running = resources.move();
@@ -86,7 +98,10 @@ function listen(
   handler: Deno.ServeHandler<Deno.NetAddr>,
 ): Deno.HttpServer<Deno.NetAddr> {
   try {
-    return Deno.serve({ hostname: "127.0.0.1", port, signal, onListen() {} }, handler);
+    return Deno.serve(
+      { hostname: "127.0.0.1", port, signal, onListen() {} },
+      handler,
+    );
   } catch (error) {
     if (!(error instanceof Deno.errors.AddrInUse)) throw error;
     throw new UserError(
