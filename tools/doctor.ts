@@ -49,6 +49,7 @@ await runCommand(
       await checkLeaks(project.folder),
     ];
     const findings = reports.flatMap((report) => report?.findings ?? []);
+    const warnings = reports.flatMap((report) => report?.warnings ?? []);
     const unchecked = reports.flatMap((report) => report?.unchecked ?? []);
 
     if (values.json) {
@@ -58,6 +59,7 @@ await runCommand(
             functions: local.functions,
             deployed: remote?.deployed,
             findings,
+            warnings,
             unchecked,
           },
           null,

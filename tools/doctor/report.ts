@@ -1,28 +1,56 @@
-/** Something that must be mended. */
-export interface Finding {
-  readonly code:
-    | "strangers_admitted"
-    | "verify_jwt_on"
-    | "table_without_rls"
-    | "view_bypasses_rls"
-    | "security_definer_for_anon"
-    | "leaked_key";
-  /** The function, table or file. */
+/** A place in the project, for editors and for SARIF. */
+export interface Location {
+  /** Relative to the project's folder, with forward slashes. */
+  readonly file: string;
+  /** Counted from 1. */
+  readonly line?: number;
+}
+
+/** What sets the exit code to 1. */
+export type FindingCode =
+  | "leaked_key"
+  | "strangers_admitted"
+  | "public_key_bypasses_rls"
+  | "table_without_rls"
+  | "policy_always_true"
+  | "policy_trusts_user_metadata"
+  | "view_bypasses_rls"
+  | "security_definer_for_anon"
+  | "verify_jwt_on";
+
+/** What is often meant, and so changes no exit code. */
+export type WarningCode =
+  | "public_key_bypasses_rls"
+  | "security_definer_for_users"
+  | "bucket_can_be_listed";
+
+/** Something that must be mended, or as a warning, something to look at. */
+export interface Finding<Code extends string = FindingCode> {
+  readonly code: Code;
+  /** The function, table or file. With the code, it names the finding in the file of accepted ones. */
   readonly subject: string;
   readonly problem: string;
   readonly fix: string;
+  readonly location?: Location;
 }
+
+/** Something to look at. */
+export type Warning = Finding<WarningCode>;
 
 /** Something that could not be judged, and so does not count as safe. */
 export interface Unchecked {
   readonly subject: string;
   readonly reason: string;
+  readonly location?: Location;
 }
 
 /** What one check found. */
 export interface Report {
   readonly findings: Finding[];
+  readonly warnings?: Warning[];
   readonly unchecked: Unchecked[];
+  /** Sentences on how the check ran, such as which stand-ins it used. */
+  readonly notes?: string[];
 }
 
 /** The mend for a function that strangers can run. */
