@@ -4,7 +4,9 @@ import { dirname, join } from "node:path";
 import { ROOT } from "../../tools/lib/files.ts";
 
 export async function run(command, args, options = {}) {
-  const env = { NO_COLOR: "1", ...options.env };
+  // The task that runs the tests has set INIT_CWD, which a shell would not have.
+  const INIT_CWD = String(options.cwd ?? Deno.cwd());
+  const env = { NO_COLOR: "1", INIT_CWD, ...options.env };
   const result = await new Deno.Command(command, {
     args,
     stdin: "null",

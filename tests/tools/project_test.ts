@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { relative } from "node:path";
+import { join, relative } from "node:path";
 import { withVerifyJwtOff } from "../../tools/add/config_edit.ts";
 import { parseConfig } from "../../tools/lib/config.ts";
+import { readEnvFile } from "../../tools/lib/env_file.ts";
+import { findProject } from "../../tools/lib/find_project.ts";
 import { readProject } from "../../tools/lib/project.ts";
 import { writeFiles } from "../support/command.ts";
 
@@ -128,4 +130,131 @@ Deno.test("a bad config is an error that says where", () => {
       ],
     ]
   ) assert.throws(() => readProject(writeFiles(files)), message);
+});
+
+Deno.test("a config that is too deep or too large is refused by name", () => {
+  const many = (text) => text.repeat(100_000);
+  for (
+    const [ending, text, message] of [
+      ["json", `{"a":${many("[")}${many("]")}}`, /config\.json .*too deep/],
+      ["jsonc", many('{"a":'), /config\.jsonc .*too deep/],
+      ["toml", `a = ${many("[")}`, /config\.toml.*nested/],
+      ["toml", `[${many("a.")}a]`, /config\.toml .*too deep/],
+      ["toml", `${many("a.")}a = 1`, /config\.toml .*too deep/],
+      ["toml", many("# A comment\n"), /config\.toml is too large/],
+    ]
+  ) {
+    const folder = writeFiles({ [`supabase/config.${ending}`]: text });
+    assert.throws(() => readProject(folder), message);
+  }
+});
+
+function withVariables(variables, action) {
+  const before = Deno.env.toObject();
+  for (const pair of Object.entries(variables)) Deno.env.set(...pair);
+  try {
+    return action();
+  } finally {
+    for (const name of Object.keys(variables)) {
+      if (name in before) Deno.env.set(name, before[name]);
+      else Deno.env.delete(name);
+    }
+  }
+}
+
+Deno.test("the project is found from above, from below and with no config", () => {
+  const root = writeFiles({
+    "one/apps/api/supabase/functions/a/index.ts": "",
+    "one/apps/api/src/lib/supabase/client.ts": "",
+    "one/apps/web/supabase/client.ts": "",
+    "one/node_modules/x/supabase/config.toml": "",
+    "two/a/supabase/config.toml": "",
+    "two/b/supabase/migrations/1_b.sql": "",
+  });
+  const find = (from, named?, SUPABASE_WORKDIR = "") =>
+    withVariables(
+      { INIT_CWD: join(root, from), SUPABASE_WORKDIR },
+      () => relative(root, findProject(named).folder),
+    );
+  for (
+    const where of [
+      ["one"],
+      ["one/apps/api"],
+      ["one/apps/api/supabase"],
+      ["one/apps/api/supabase/functions/a"],
+      ["one/apps/api/src/lib"],
+      ["", "one"],
+      ["", "one/apps/api/supabase/"],
+      ["two/a", undefined, "../../one/apps/api"],
+    ]
+  ) assert.equal(find(...where), "one/apps/api", String(where));
+  assert.throws(() => find("two"), /several.*\n {2}a\n {2}b$/);
+  assert.throws(() => find("", "one/apps/api/src"), /has no supabase/);
+  assert.throws(() => find("", "three"), /three is not a folder/);
+});
+
+Deno.test("env() is filled from the shell, then supabase/.env, then the root's", () => {
+  const folder = writeFiles({
+    ".env": "T_ROOT=root\nT_FILE=root",
+    "supabase/.env": "T_FILE=file\nT_SHELL=file\nT_LOCAL=file\nT_OPEN=0",
+    "supabase/.env.local": "T_LOCAL=local",
+    "supabase/config.toml": `[api]
+schemas = ["env(T_ROOT)", "env(T_FILE)", "env(T_LOCAL)", "env(T_SHELL)", "env(T_UNSET)"]
+[functions.a]
+verify_jwt = "env(T_OPEN)"`,
+  });
+  const { settings, functions } = withVariables(
+    { T_SHELL: "shell" },
+    () => readProject(folder),
+  );
+  assert.equal(
+    settings.api.schemas.join(),
+    "root,file,local,shell,env(T_UNSET)",
+  );
+  assert.equal(functions[0].verifyJwt, false);
+});
+
+Deno.test("a .env file is read as people write it", () => {
+  const text = String.raw`# A comment
+export PLAIN = one two # said why
+HASH=a#b
+EMPTY=
+SINGLE='$PLAIN \n # kept'
+DOUBLE="say \"$PLAIN\"\n\$5" # said why
+LINES="a
+INNER=b"
+not an assignment
+WINDOWS=C:\new
+JOINED=$\{HASH}/c`.replace("$\\{", "${");
+  for (const save of Object.values(SAVED)) {
+    const folder = writeFiles({ ".env": save(text) });
+    assert.deepEqual(readEnvFile(join(folder, ".env")), {
+      PLAIN: "one two",
+      HASH: "a#b",
+      EMPTY: "",
+      SINGLE: "$PLAIN \\n # kept",
+      DOUBLE: 'say "one two"\n$5',
+      LINES: "a\nINNER=b",
+      WINDOWS: "C:\\new",
+      JOINED: "a#b/c",
+    });
+  }
+});
+
+Deno.test("a remote overrides what it sets, and an unset variable counts as open", () => {
+  const { functions, remotes: [remote] } = readProject(writeFiles({
+    "supabase/config.toml": `
+functions.a = { verify_jwt = false, entrypoint = "./a.ts" }
+functions.b = {}
+functions.c = {}
+[remotes.live]
+project_id = "ref"
+functions.a.verify_jwt = true
+functions.b.verify_jwt = "env(T_UNSET)"`,
+  }));
+  const switches = (list) => list.map(({ verifyJwt }) => verifyJwt);
+  assert.deepEqual(switches(functions), [false, true, true]);
+  assert.deepEqual(switches(remote.functions), [true, false, true]);
+  assert.equal(remote.functions[0].entrypoint, functions[0].entrypoint);
+  assert.deepEqual([remote.name, remote.projectId], ["live", "ref"]);
 });

@@ -1,6 +1,7 @@
 import { Buffer, isUtf8 } from "node:buffer";
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { UserError } from "./command.ts";
 
 /** The folder of this repository. */
 export const ROOT: string = fileURLToPath(new URL("../../", import.meta.url));
@@ -26,6 +27,19 @@ export function readTextFile(path: string): TextFile {
     text: text.slice(mark.length),
     encode: (next) => ordered(Buffer.from(mark + next, encoding)),
   };
+}
+
+/** Real settings files are some kilobytes. */
+const MAX_SETTINGS_BYTES = 1024 * 1024;
+
+/** Reads a file of settings, unless it is so large, or so endless, that parsing it would hang. */
+export function readSettingsFile(path: string): TextFile {
+  const stat = statSync(path);
+  if (!stat.isFile()) throw new UserError(`${path} is not a file.`);
+  if (stat.size > MAX_SETTINGS_BYTES) {
+    throw new UserError(`${path} is too large: the limit is 1 MiB.`);
+  }
+  return readTextFile(path);
 }
 
 /** The names in a folder, sorted. A missing folder has none. */
