@@ -4,26 +4,36 @@ import { parseArgs, type ParseArgsOptionsConfig } from "node:util";
 /** A fault that the user can mend. It is shown as a sentence, with no stack trace. */
 export class UserError extends Error {}
 
-type Arguments<Options extends ParseArgsOptionsConfig> = ReturnType<
+type Parsed<Options extends ParseArgsOptionsConfig> = ReturnType<
   typeof parseArgs<{ options: Options; allowPositionals: true }>
 >;
 
+interface Command<Options> {
+  help: string;
+  options: Options;
+  maxPositionals?: number;
+  /** Whether the words after `--` are another program's command line, to be handed over unread. */
+  trailing?: boolean;
+}
+
 /** Runs a command and exits with its code, or with 2 when it could not do its job. */
 export async function runCommand<const Options extends ParseArgsOptionsConfig>(
-  { help, options, maxPositionals = 0 }: {
-    help: string;
-    options: Options;
-    maxPositionals?: number;
-  },
-  main: (parsed: Arguments<Options>) => number | Promise<number>,
+  { help, options, maxPositionals = 0, trailing }: Command<Options>,
+  main: (
+    parsed: Parsed<Options> & { trailing: string[] },
+  ) => number | Promise<number>,
 ): Promise<never> {
-  if (Deno.args.includes("--help") || Deno.args.includes("-h")) {
+  const end = trailing && Deno.args.includes("--")
+    ? Deno.args.indexOf("--")
+    : Deno.args.length;
+  const args = Deno.args.slice(0, end);
+  if (args.includes("--help") || args.includes("-h")) {
     console.log(help.trim());
     Deno.exit(0);
   }
-  let parsed: Arguments<Options>;
+  let parsed: Parsed<Options>;
   try {
-    parsed = parseArgs({ args: Deno.args, options, allowPositionals: true });
+    parsed = parseArgs({ args, options, allowPositionals: true });
     if (parsed.positionals.length > maxPositionals) {
       throw new Error("Too many arguments");
     }
@@ -32,7 +42,7 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
     Deno.exit(2);
   }
   try {
-    Deno.exit(await main(parsed));
+    Deno.exit(await main({ ...parsed, trailing: Deno.args.slice(end + 1) }));
   } catch (error) {
     console.error(
       error instanceof UserError
