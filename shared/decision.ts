@@ -1,18 +1,23 @@
-import { checkBearer } from "./bearer.ts";
-import { createBookkeeping } from "./bookkeeping.ts";
-import { KEY_ROLES } from "./clients.ts";
-import { RequestContext } from "./context.ts";
-import { readCredentials } from "./credentials.ts";
-import type { Environment } from "./environment.ts";
-import { byPreference, checkExposure, createKeyring, findKey } from "./key.ts";
-import type { Log } from "./log.ts";
-import { createRateLimit } from "./rate_limit.ts";
-import { misconfigured, Refusal } from "./refusals.ts";
-import { Revocation } from "./revocation.ts";
-import { createTokens } from "./token.ts";
+import { checkBearer } from "./users/authorization_header.ts";
+import { createBookkeeping } from "./metering/bookkeeping.ts";
+import { KEY_ROLES } from "./clients/supabase_js.ts";
+import { type ClientFactory, RequestContext } from "./clients/context.ts";
+import { readCredentials } from "./http/credentials.ts";
+import type { Environment } from "./setup/environment.ts";
+import {
+  byPreference,
+  checkExposure,
+  createKeyring,
+  findKey,
+} from "./keys/keyring.ts";
+import type { Log } from "./logs/log.ts";
+import { createRateLimit } from "./metering/rate_limit.ts";
+import { misconfigured, Refusal } from "./http/refusals.ts";
+import { Revocation } from "./keys/revocation.ts";
+import { createTokens } from "./users/token_verifier.ts";
 import type { Caller, LogEvent, Policy, Rule } from "./types.ts";
-import { createUsage } from "./usage.ts";
-import { createUserCheck } from "./user.ts";
+import { createUsage } from "./metering/usage.ts";
+import { createUserCheck } from "./users/requirements.ts";
 
 /** What the decision has learnt so far, for the log: the key to name, and the token to hide. */
 export interface Trail {
@@ -32,6 +37,7 @@ export function createDecision(
   rules: readonly Rule[],
   environment: Environment,
   log: Log,
+  clientFor: ClientFactory,
 ): Decision {
   const { url, keys } = environment;
   const { admin, webSocket = false } = policy;
@@ -102,6 +108,7 @@ export function createDecision(
     }
     if (key) noteUsage(request, key);
     return new RequestContext(caller, {
+      clientFor,
       url,
       // A request with no key borrows one, and never a secret one.
       key: key ?? await revocation.firstLive(publishableKeys),

@@ -1,33 +1,18 @@
-import { createCors, isPreflight, preflightResponse } from "./cors.ts";
+import type { ClientFactory } from "./clients/context.ts";
+import { createCors, isPreflight, preflightResponse } from "./http/cors.ts";
 import { createDecision, type Decision, type Trail } from "./decision.ts";
-import { readEnvironment } from "./environment.ts";
-import { createLog, type Log } from "./log.ts";
-import { checkPolicy } from "./policy.ts";
-import { describe } from "./redact.ts";
-import { Refusal, REFUSALS } from "./refusals.ts";
+import { readEnvironment } from "./setup/environment.ts";
+import { createLog, type Log } from "./logs/log.ts";
+import { checkPolicy } from "./setup/policy.ts";
+import { describe } from "./logs/redact.ts";
+import { Refusal, REFUSALS } from "./http/refusals.ts";
 import type { Context, Handler, Policy, Rule } from "./types.ts";
 
-/**
- * Runs `handler` only for the callers that `policy` admits, and refuses the rest.
- *
- * It reads the policy and the environment now, and throws if the policy makes no sense. The
- * function that it returns never throws and never reads the body.
- *
- * @example
- * ```ts
- * import { guard } from "./mod.ts";
- *
- * export default {
- *   fetch: guard({ allow: "user" }, async (_request, { caller, supabase }) => {
- *     const { data } = await supabase.from("notes").select().throwOnError();
- *     return Response.json({ owner: caller.user.id, notes: data });
- *   }),
- * };
- * ```
- */
-export function guard<const P extends Policy>(
+/** What each entry point's `guard` does, with that entry point's clients. */
+export function guardWith<const P extends Policy>(
   policy: P,
   handler: Handler<P>,
+  clientFor: ClientFactory,
 ): (request: Request) => Promise<Response> {
   const rules = checkPolicy(policy);
   if (typeof handler !== "function") {
@@ -35,7 +20,7 @@ export function guard<const P extends Policy>(
   }
   const { cors } = policy;
   const withCors = createCors(cors);
-  const { decide, log } = prepare(policy, rules);
+  const { decide, log } = prepare(policy, rules, clientFor);
 
   function refuse(refusal: Refusal, trail: Trail): Response {
     const { code, detail: { key = trail.key, message } } = refusal;
@@ -80,6 +65,7 @@ export function guard<const P extends Policy>(
 function prepare(
   policy: Policy,
   rules: Rule[],
+  clientFor: ClientFactory,
 ): { decide: Decision; log: Log } {
   const environment = readEnvironment(policy.env);
   if (environment instanceof Refusal) {
@@ -95,5 +81,8 @@ function prepare(
   for (const message of environment.ignored) {
     log({ level: "warn", event: "entry_ignored", message });
   }
-  return { decide: createDecision(policy, rules, environment, log), log };
+  return {
+    decide: createDecision(policy, rules, environment, log, clientFor),
+    log,
+  };
 }

@@ -1,4 +1,4 @@
-import type { SupabaseClient } from "./deps.ts";
+import type { SupabaseClient } from "./lib/deps.ts";
 
 /** Publishable keys are public and run as `anon`. Secret keys bypass Row Level Security. */
 export type KeyKind = "publishable" | "secret";

@@ -3,7 +3,7 @@ import { cpSync, existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { createClient } from "npm:@supabase/supabase-js@2.120.1";
-import { REFUSALS } from "../shared/refusals.ts";
+import { REFUSALS } from "../shared/http/refusals.ts";
 import { listFolder, ROOT } from "../tools/lib/files.ts";
 import { sign, userClaims } from "../tools/stack/keys.ts";
 import { copyOf, hasCurl, succeed, writeFiles } from "./support/command.ts";

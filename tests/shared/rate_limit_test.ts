@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { clientAddress } from "../../shared/address.ts";
+import { clientAddress } from "../../shared/http/client_address.ts";
 import {
   ANY_KEY,
   both,

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { isRecord, parseJson, sha256 } from "../../shared/values.ts";
+import { isRecord, parseJson, sha256 } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
 import { readTextFile } from "../lib/files.ts";
 

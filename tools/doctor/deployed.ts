@@ -1,5 +1,5 @@
-import { REFUSALS } from "../../shared/refusals.ts";
-import { isRecord, parseJson } from "../../shared/values.ts";
+import { REFUSALS } from "../../shared/http/refusals.ts";
+import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
 import type { Admission } from "./admission.ts";
 import { GUARD_IT, type Report } from "./report.ts";

@@ -1,6 +1,6 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { unverifiedClaims } from "../../shared/values.ts";
+import { unverifiedClaims } from "../../shared/lib/values.ts";
 import { messageOf } from "../lib/command.ts";
 import { readTextFile } from "../lib/files.ts";
 import type { Report } from "./report.ts";

@@ -6,7 +6,7 @@ import {
   printParseErrorCode,
 } from "npm:jsonc-parser@3.3.1";
 import { parse as parseToml, TomlError } from "npm:smol-toml@1.9.1";
-import { isRecord } from "../../shared/values.ts";
+import { isRecord } from "../../shared/lib/values.ts";
 import { UserError } from "./command.ts";
 import { readSettingsFile, type TextFile } from "./files.ts";
 

@@ -1,7 +1,6 @@
-import { createClient, loadSigner, type SupabaseClient } from "./deps.ts";
-import type { Key } from "./environment.ts";
-import { misconfigured } from "./refusals.ts";
-import type { KeyKind } from "./types.ts";
+import { createClient, loadSigner, type SupabaseClient } from "../lib/deps.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import type { KeyKind } from "../types.ts";
 
 /** The Postgres role of a key with no user. */
 export const KEY_ROLES: Record<KeyKind, string> = {
@@ -71,15 +70,4 @@ async function mint(kind: KeyKind, secret: Uint8Array): Promise<string> {
   })
     .setProtectedHeader({ alg: "HS256", typ: "JWT" })
     .sign(secret);
-}
-
-/** Stands in where there is no key to call with. A handler may name it; only using it fails. */
-export function missingClient(): SupabaseClient {
-  return new Proxy({} as SupabaseClient, {
-    get() {
-      throw misconfigured(
-        "A request with no key used `supabase`, and SUPABASE_PUBLISHABLE_KEYS has no key to lend it.",
-      );
-    },
-  });
 }

@@ -1,7 +1,12 @@
-import { base64url, createLocalJWKSet, type JWTVerifyGetKey } from "./deps.ts";
-import { misconfigured, Refusal } from "./refusals.ts";
-import type { KeyKind, Policy } from "./types.ts";
-import { isRecord, parseJson, sha256, unverifiedClaims } from "./values.ts";
+import { misconfigured, Refusal } from "../http/refusals.ts";
+import {
+  isRecord,
+  parseJson,
+  sha256,
+  unverifiedClaims,
+} from "../lib/values.ts";
+import type { KeyKind } from "../types.ts";
+import { clean, type Read } from "./variables.ts";
 
 /** A configured key. */
 export interface Key {
@@ -19,20 +24,6 @@ export interface Key {
   readonly refusal?: Refusal;
 }
 
-/** Everything that the module reads from variables. */
-export interface Environment {
-  readonly url: string;
-  readonly slug: string;
-  readonly keys: readonly Key[];
-  readonly signingKeys: JWTVerifyGetKey;
-  readonly signingSecrets: readonly Uint8Array[];
-  readonly jwtSecret: string;
-  /** A sentence for each entry that is no key. */
-  readonly ignored: readonly string[];
-}
-
-type Read = (variable: string) => string;
-
 /** A variable that ends in `KEYS` holds several; one with a `fallback` names only unnamed keys. */
 const KEY_VARIABLES: [variable: string, kind: KeyKind, fallback?: string][] = [
   ["SUPABASE_PUBLISHABLE_KEYS", "publishable"],
@@ -45,55 +36,11 @@ const KEY_VARIABLES: [variable: string, kind: KeyKind, fallback?: string][] = [
   ["SUPABASE_SERVICE_ROLE_KEY", "secret", "service_role"],
 ];
 
-/** Parses the variables once. A fault is returned, so that each request can be told of it. */
-export function readEnvironment(source: Policy["env"]): Environment | Refusal {
-  const read: Read = (variable) =>
-    clean(source ? source[variable] : processVariable(variable));
-  try {
-    const url = read("SUPABASE_URL").replace(/\/+$/, "");
-    if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
-      return misconfigured(
-        "SUPABASE_URL is missing, or is not an http(s) URL.",
-      );
-    }
-    const jwtSecret = read("KEYGATE_JWT_SECRET");
-    const slug = read("SUPABASE_FUNCTION_SLUG");
-    return {
-      url,
-      slug,
-      jwtSecret,
-      ...readKeys(read, jwtSecret),
-      ...readJwks(read),
-    };
-  } catch (error) {
-    return error instanceof Refusal
-      ? error
-      : misconfigured("The environment cannot be read.");
-  }
-}
-
-function processVariable(name: string): string | undefined {
-  const runtime = globalThis as {
-    Deno?: { env: { get(name: string): string | undefined } };
-    process?: { env: Policy["env"] };
-  };
-  return runtime.Deno
-    ? runtime.Deno.env.get(name)
-    : runtime.process?.env?.[name];
-}
-
-/** Undoes pasting: spaces, line ends, a byte-order mark (all of which `trim` takes) and quotes. */
-function clean(value: unknown): string {
-  const text = typeof value === "string" ? value.trim() : "";
-  if (!/^["'`“‘][^]*["'`”’]$/.test(text)) return text;
-  const unescaped = parseJson(text);
-  return clean(typeof unescaped === "string" ? unescaped : text.slice(1, -1));
-}
-
-function readKeys(
+/** The keys in the variables, and a sentence for each entry that is no key. */
+export function readKeys(
   read: Read,
   jwtSecret: string,
-): Pick<Environment, "keys" | "ignored"> {
+): { keys: Key[]; ignored: string[] } {
   const found = new Map<string, Key>();
   const knownToGateway = new Set<string>();
   const ignored: string[] = [];
@@ -196,22 +143,4 @@ function readSwitch(read: Read, variable: string): boolean {
   if (/^(on|true|1|yes|)$/i.test(value)) return true;
   if (/^(off|false|0|no)$/i.test(value)) return false;
   throw misconfigured(`${variable} must be on or off.`);
-}
-
-function readJwks(
-  read: Read,
-): Pick<Environment, "signingKeys" | "signingSecrets"> {
-  try {
-    const parsed: unknown = JSON.parse(read("SUPABASE_JWKS") || "null");
-    const keys = (isRecord(parsed) ? parsed.keys : parsed) ?? [];
-    if (!Array.isArray(keys)) throw new TypeError();
-    return {
-      signingKeys: createLocalJWKSet({ keys }),
-      signingSecrets: keys.filter(({ kty, k }) => kty === "oct" && k).map((
-        { k },
-      ) => base64url.decode(k)),
-    };
-  } catch {
-    throw misconfigured("SUPABASE_JWKS is not a JSON Web Key Set.");
-  }
 }

@@ -1,9 +1,9 @@
-import type { Credentials } from "./credentials.ts";
-import type { Key } from "./environment.ts";
-import type { Keyring } from "./key.ts";
-import { Refusal } from "./refusals.ts";
-import type { Tokens, Verdict } from "./token.ts";
-import { sha256, unverifiedClaims } from "./values.ts";
+import type { Credentials } from "../http/credentials.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import type { Keyring } from "../keys/keyring.ts";
+import { Refusal } from "../http/refusals.ts";
+import type { Tokens, Verdict } from "./token_verifier.ts";
+import { sha256, unverifiedClaims } from "../lib/values.ts";
 
 /**
  * Decides what `Authorization` is: a harmless echo of the key (null), a user, or a reason to refuse.

@@ -1,4 +1,4 @@
-import type { LogEvent } from "./types.ts";
+import type { LogEvent } from "../types.ts";
 
 /** Why a request was not served. Apps may branch on these; the sentences may change. */
 export type RefusalCode =
@@ -97,7 +97,7 @@ export function unavailable(message: string): Refusal {
  *
  * @example
  * ```ts
- * import { errorResponse } from "./mod.ts";
+ * import { errorResponse } from "../mod.ts";
  *
  * errorResponse(404, "note_not_found", "There is no such note.", "Check the id.");
  * ```

@@ -1,8 +1,8 @@
-import type { Credentials } from "./credentials.ts";
-import type { Key } from "./environment.ts";
-import { Refusal } from "./refusals.ts";
-import type { ApiKey, KeyKind, LogEvent, Rule } from "./types.ts";
-import { sha256 } from "./values.ts";
+import type { Credentials } from "../http/credentials.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import { Refusal } from "../http/refusals.ts";
+import type { ApiKey, KeyKind, LogEvent, Rule } from "../types.ts";
+import { sha256 } from "../lib/values.ts";
 
 /** A key together with what one function's rules make of it. */
 export interface RuledKey extends Key {

@@ -1,4 +1,4 @@
-import type { Policy } from "./types.ts";
+import type { Policy } from "../types.ts";
 
 const ALLOW_ORIGIN = "access-control-allow-origin";
 

@@ -4,8 +4,8 @@ import {
   jwtVerify,
   type JWTVerifyGetKey,
   UnsecuredJWT,
-} from "./deps.ts";
-import type { User } from "./types.ts";
+} from "../lib/deps.ts";
+import type { User } from "../types.ts";
 
 /** Seconds, as in PostgREST: a token that passes here must pass there. */
 const clockTolerance = 30;

@@ -1,8 +1,8 @@
 import type { Bookkeeping } from "./bookkeeping.ts";
-import type { RuledKey } from "./key.ts";
-import type { Log } from "./log.ts";
-import { Refusal } from "./refusals.ts";
-import { inBackground } from "./waiting.ts";
+import type { RuledKey } from "../keys/keyring.ts";
+import type { Log } from "../logs/log.ts";
+import { Refusal } from "../http/refusals.ts";
+import { inBackground } from "../lib/waiting.ts";
 
 const EVERY_MS = 60_000;
 const TIMEOUT_MS = 5_000;

@@ -1,6 +1,6 @@
-import type { Key } from "./environment.ts";
-import { getJson } from "./upstream.ts";
-import { inBackground, within } from "./waiting.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import { getJson } from "../lib/upstream.ts";
+import { inBackground, within } from "../lib/waiting.ts";
 
 const RECHECK_MS = 60_000;
 const FIRST_WAIT_MS = 2_000;

@@ -1,6 +1,7 @@
-import { clientFor } from "./clients.ts";
-import type { Environment, Key } from "./environment.ts";
-import { misconfigured, type Refusal, unavailable } from "./refusals.ts";
+import { clientFor } from "../clients/supabase_js.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import type { Environment } from "../setup/environment.ts";
+import { misconfigured, type Refusal, unavailable } from "../http/refusals.ts";
 
 /** What the rate limit and the usage record share: the function's name, and a way into Postgres. */
 export interface Bookkeeping {

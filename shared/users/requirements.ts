@@ -1,6 +1,6 @@
-import { Refusal } from "./refusals.ts";
-import type { User, UserOptions } from "./types.ts";
-import { isRecord } from "./values.ts";
+import { Refusal } from "../http/refusals.ts";
+import type { User, UserOptions } from "../types.ts";
+import { isRecord } from "../lib/values.ts";
 
 /** Applies the `user` options to a verified user. No refusal means admitted. */
 export function createUserCheck(

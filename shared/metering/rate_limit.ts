@@ -1,11 +1,11 @@
-import { clientAddress } from "./address.ts";
+import { clientAddress } from "../http/client_address.ts";
 import type { Bookkeeping } from "./bookkeeping.ts";
-import { Cache } from "./cache.ts";
-import type { Log } from "./log.ts";
-import { Refusal, unavailable } from "./refusals.ts";
-import type { Caller, RateLimit } from "./types.ts";
-import { isAnonymous } from "./user.ts";
-import { sha256 } from "./values.ts";
+import { Cache } from "../lib/cache.ts";
+import type { Log } from "../logs/log.ts";
+import { Refusal, unavailable } from "../http/refusals.ts";
+import type { Caller, RateLimit } from "../types.ts";
+import { isAnonymous } from "../users/requirements.ts";
+import { sha256 } from "../lib/values.ts";
 
 const TIMEOUT_MS = 1_500;
 const BLOCKED_CALLERS = 10_000;

@@ -1,12 +1,17 @@
 import { createAuthCheck } from "./auth_server.ts";
-import { Cache } from "./cache.ts";
-import { readClaims, verifyClaims } from "./claims.ts";
-import { decodeProtectedHeader, errors, type JWTVerifyGetKey } from "./deps.ts";
-import type { Environment, Key } from "./environment.ts";
-import { fetchedKeys } from "./jwks.ts";
-import { Refusal, unavailable } from "./refusals.ts";
-import type { User, UserOptions } from "./types.ts";
-import { within } from "./waiting.ts";
+import { Cache } from "../lib/cache.ts";
+import { readClaims, verifyClaims } from "./token_claims.ts";
+import {
+  decodeProtectedHeader,
+  errors,
+  type JWTVerifyGetKey,
+} from "../lib/deps.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import type { Environment } from "../setup/environment.ts";
+import { fetchedKeys } from "./signing_keys.ts";
+import { Refusal, unavailable } from "../http/refusals.ts";
+import type { User, UserOptions } from "../types.ts";
+import { within } from "../lib/waiting.ts";
 
 /** Who a token stands for, or why it stands for nobody. */
 export type Verdict = User | Refusal;

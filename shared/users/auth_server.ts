@@ -1,7 +1,7 @@
-import type { Key } from "./environment.ts";
-import { Refusal, unavailable } from "./refusals.ts";
-import type { User } from "./types.ts";
-import { getJson, withBreaker } from "./upstream.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import { Refusal, unavailable } from "../http/refusals.ts";
+import type { User } from "../types.ts";
+import { getJson, withBreaker } from "../lib/upstream.ts";
 
 type AuthCheck = (
   token: string,

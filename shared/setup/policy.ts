@@ -1,5 +1,5 @@
-import type { Issuer, Policy, RateLimit, Rule, UserOptions } from "./types.ts";
-import { isRecord } from "./values.ts";
+import type { Issuer, Policy, RateLimit, Rule, UserOptions } from "../types.ts";
+import { isRecord } from "../lib/values.ts";
 
 type Test = (value: unknown) => boolean;
 type Shape<T> = Record<keyof T, [test: Test, expected: string]>;

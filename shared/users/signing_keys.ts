@@ -5,9 +5,9 @@ import {
   errors,
   type JSONWebKeySet,
   type JWTVerifyGetKey,
-} from "./deps.ts";
-import { unavailable } from "./refusals.ts";
-import { getJson, withBreaker } from "./upstream.ts";
+} from "../lib/deps.ts";
+import { unavailable } from "../http/refusals.ts";
+import { getJson, withBreaker } from "../lib/upstream.ts";
 
 /**
  * The keys at a URL. jose keeps them for 10 minutes and refetches for an unknown `kid` at most once

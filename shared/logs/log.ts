@@ -1,6 +1,6 @@
 import { createRedactor } from "./redact.ts";
-import type { LogEvent, Policy } from "./types.ts";
-import { inBackground } from "./waiting.ts";
+import type { LogEvent, Policy } from "../types.ts";
+import { inBackground } from "../lib/waiting.ts";
 
 /** Reports an event. It never throws. */
 export type Log = (event: LogEvent) => void;
