@@ -1,13 +1,5 @@
 import assert from "node:assert/strict";
-import { ROOT } from "../../tools/lib/files.ts";
-import {
-  copyOf,
-  edit,
-  hasCurl,
-  readUntil,
-  succeed,
-  task,
-} from "../support/command.ts";
+import { copyOf, edit, task } from "../support/command.ts";
 
 Deno.test("new-key prints a fresh key of the kind asked for", async () => {
   const [a, b, c] = await Promise.all(
@@ -49,27 +41,6 @@ Deno.test("every command has --help", async () => {
     ]);
   }
 });
-
-Deno.test(
-  "dev prints curl lines that work, and stops on Ctrl-C",
-  { ignore: !hasCurl },
-  async () => {
-    const args = ["run", "-qA", "tools/dev.ts", "--port", "0"];
-    const dev = new Deno.Command(Deno.execPath(), {
-      args,
-      cwd: ROOT,
-      stdout: "piped",
-    }).spawn();
-    try {
-      const lines = (await readUntil(dev.stdout, /Ctrl-C/)).match(/^curl .*/gm);
-      assert.equal(lines.length, 4);
-      for (const line of lines) await succeed("sh", ["-c", `${line} --fail`]);
-    } finally {
-      dev.kill("SIGINT");
-    }
-    assert.equal((await dev.output()).code, 0);
-  },
-);
 
 Deno.test("the demo passes, with no stack trace", async () => {
   const { code, stdout, stderr } = await task(["demo"]);

@@ -1,5 +1,5 @@
 import { decodeJwt } from "npm:jose@6.3.1";
-import type { Serve } from "../lib/load_function.ts";
+import type { Serve } from "../runtime/boot.ts";
 import {
   jwksOf,
   kindOf,
@@ -87,8 +87,8 @@ export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
 }
 
 /** The token in `Authorization`, or an empty string. */
-export function bearerOf(request: Request): string {
-  return request.headers.get("authorization")?.replace(/^bearer\s*/i, "") ?? "";
+export function bearerOf({ headers }: Pick<Request, "headers">): string {
+  return headers.get("authorization")?.replace(/^bearer\s*/i, "") ?? "";
 }
 
 function unauthorized(message: string): Response {

@@ -69,21 +69,27 @@ export async function newProjectKeys(): Promise<ProjectKeys> {
   };
 }
 
-/** The claims of a signed-in user's token that lasts an hour. */
-export function userClaims(sub: string = crypto.randomUUID()): jose.JWTPayload {
+/** The claims of a signed-in user's token that lasts an hour. With the project's `url` they have its `iss`. */
+export function userClaims(
+  sub: string = crypto.randomUUID(),
+  url?: string,
+): jose.JWTPayload {
   const iat = Math.floor(Date.now() / 1000);
-  const session = {
-    aal: "aal1",
-    session_id: crypto.randomUUID(),
-    is_anonymous: false,
-  };
   return {
+    ...url && { iss: `${url}/auth/v1` },
     sub,
     aud: "authenticated",
     role: "authenticated",
     iat,
     exp: iat + 3600,
-    ...session,
+    email: `${sub}@example.com`,
+    phone: "",
+    app_metadata: { provider: "email", providers: ["email"] },
+    user_metadata: {},
+    aal: "aal1",
+    amr: [{ method: "password", timestamp: iat }],
+    session_id: crypto.randomUUID(),
+    is_anonymous: false,
   };
 }
 
