@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { isRecord } from "../../shared/values.ts";
+import { isRecord } from "../../shared/lib/values.ts";
 import { UserError } from "./command.ts";
 import type { Settings } from "./config.ts";
 import { readEnvFile } from "./env_file.ts";
