@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isRecord } from "../../shared/values.ts";
+import { isRecord } from "../../shared/lib/values.ts";
 import { parseConfig } from "../lib/config.ts";
 import { readTextFile } from "../lib/files.ts";
 import type { EdgeFunction } from "../lib/project.ts";
