@@ -1,5 +1,42 @@
+import { pathToFileURL } from "node:url";
+import { bootFunction } from "../../tools/runtime/boot.ts";
+import { quietly } from "../../tools/stack/quietly.ts";
 import { startStack } from "../../tools/stack/mod.ts";
 import { signUp } from "../../tools/stack/users.ts";
+
+/** Runs functions in the test's own process, where they are quick to restart and see the clock that it moves. */
+function hostHere() {
+  const { serve: listen } = Deno;
+  const stopping = new AbortController();
+  let queue = Promise.resolve();
+  async function start({ entrypoint }, variables) {
+    for (const name of Object.keys(Deno.env.toObject())) {
+      if (/^(SUPABASE|KEYGATE)_(?!OFFLINE)/.test(name)) Deno.env.delete(name);
+    }
+    for (const [name, value] of Object.entries(variables)) {
+      Deno.env.set(name, value);
+    }
+    const serve = await bootFunction(
+      `${pathToFileURL(entrypoint)}?worker=${crypto.randomUUID()}`,
+    );
+    const server = listen(
+      {
+        hostname: "127.0.0.1",
+        port: 0,
+        signal: stopping.signal,
+        onListen() {},
+      },
+      (request) => quietly(() => serve(request)),
+    );
+    return { port: server.addr.port, ended: server.finished, stop() {} };
+  }
+  return {
+    // They share one environment, so they boot one at a time.
+    start: (...args) =>
+      queue = queue.catch(() => {}).then(() => start(...args)),
+    [Symbol.asyncDispose]: () => Promise.resolve(stopping.abort()),
+  };
+}
 
 /** One test with a local stack and two users, and a step for each entry of `steps`. */
 export function onStack(name, steps, options = () => ({})) {
@@ -7,7 +44,10 @@ export function onStack(name, steps, options = () => ({})) {
   Deno.test(
     { name, sanitizeOps: false, sanitizeResources: false, sanitizeExit: false },
     async (t) => {
-      await using stack = await startStack(await options());
+      await using stack = await startStack({
+        host: hostHere(),
+        ...await options(),
+      });
       const { url, keys, database } = stack;
       const [a, b] = [await signUp(stack), await signUp(stack)];
 

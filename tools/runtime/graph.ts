@@ -21,6 +21,8 @@ export interface Import {
   readonly written: string;
   /** After the function's import map. */
   readonly resolved: string;
+  /** False if only a dynamic import leads to it. */
+  readonly needed: boolean;
 }
 
 /** What one function's own files are, and what they import. */
@@ -75,7 +77,12 @@ export function walk(
         if (
           !/^(\.{0,2}\/|data:)/.test(written) || !/^(file|data):/.test(resolved)
         ) {
-          imports.push({ referrer, written, resolved });
+          imports.push({
+            referrer,
+            written,
+            resolved,
+            needed: into === needed,
+          });
         }
       }
     }

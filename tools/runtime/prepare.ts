@@ -42,6 +42,8 @@ export interface Preparer extends AsyncDisposable {
 
 /** How to make a preparer. */
 export interface PreparerOptions extends Partial<Sources> {
+  /** An import for which there is no replacement stops the boot, and not just its own use. */
+  strict?: boolean;
   /** Is told of each process that starts. */
   watch?(child: Deno.ChildProcess): void;
 }
@@ -53,6 +55,7 @@ export async function createPreparer(
   {
     offline = /^(1|true|yes|on)$/i.test(Deno.env.get("KEYGATE_OFFLINE") ?? ""),
     trusted = false,
+    strict = false,
     watch,
   }: PreparerOptions = {},
 ): Promise<Preparer> {
@@ -97,6 +100,11 @@ export async function createPreparer(
       let final = resolved;
       if (/^(npm|jsr|https?):/.test(resolved)) {
         const { target, fallback } = await packages.choose(resolved, npmrc);
+        if (!target && strict && one.needed) {
+          throw new Error(
+            `${resolved} could not be fetched, and nothing stands in for it.`,
+          );
+        }
         if (target) targets.push(target);
         if (fallback) fallbacks.add(fallback);
         if (target !== resolved) {

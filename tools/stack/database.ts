@@ -3,7 +3,7 @@ import {
   createPgliteConnection,
   type PGlite,
 } from "npm:@supabase/lite@0.11.0/pglite";
-import type { Serve } from "../lib/load_function.ts";
+import type { Serve } from "../runtime/boot.ts";
 import { CREATE_ROLES } from "../lib/roles.ts";
 import { sign } from "./keys.ts";
 import { quietly } from "./quietly.ts";

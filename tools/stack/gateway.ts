@@ -11,15 +11,26 @@ import {
 /**
  * Does for `/rest/v1` and `/auth/v1` what Supabase's gateway does. It is written apart from the
  * module on purpose: tests compare the two. `backend` sees only HS256 tokens, as Lite needs.
+ * `url` is the project's, for a token's `iss`; by default, the one that was called.
  */
-export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
+export function createGateway(
+  keys: ProjectKeys,
+  backend: Serve,
+  url?: string,
+): Serve {
   async function answer(request: Request): Promise<Response> {
-    const { pathname } = new URL(request.url);
+    const { pathname, origin } = new URL(request.url);
     if (request.method === "OPTIONS") {
       return new Response(null, { status: 204 });
     }
     if (pathname === "/auth/v1/.well-known/jwks.json") {
       return Response.json(jwksOf(keys));
+    }
+    if (/^\/(storage|realtime|graphql)\/v1(\/|$)/.test(pathname)) {
+      const message = `The local stack does not serve ${
+        pathname.split("/", 3).join("/")
+      }`;
+      return Response.json({ message }, { status: 404 });
     }
     if (!/^\/(rest|auth)\/v1(\/|$)/.test(pathname)) {
       return Response.json({ message: "No such route" }, { status: 404 });
@@ -60,16 +71,21 @@ export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
         body: request.body,
       }),
     );
-    return pathname.startsWith("/auth/") ? withSigningKey(response) : response;
+    return pathname.startsWith("/auth/")
+      ? withSigningKey(response, origin)
+      : response;
   }
 
-  /** Lite signs sessions with the JWT secret, where a current project uses a signing key. */
-  async function withSigningKey(response: Response): Promise<Response> {
+  /** Lite signs sessions with the JWT secret and no `iss`, where a current project uses a signing key. */
+  async function withSigningKey(
+    response: Response,
+    origin: string,
+  ): Promise<Response> {
     const session = await response.clone().json().catch(() => undefined);
-    if (!session?.access_token || keys.signing.length === 0) return response;
+    if (!session?.access_token) return response;
     const access_token = await sign(
-      decodeJwt(session.access_token),
-      keys.signing[0],
+      { ...decodeJwt(session.access_token), iss: `${url ?? origin}/auth/v1` },
+      keys.signing[0] ?? keys.jwtSecret,
     );
     return Response.json({ ...session, access_token }, {
       status: response.status,
@@ -82,6 +98,7 @@ export function createGateway(keys: ProjectKeys, backend: Serve): Serve {
     response.headers.set("access-control-allow-origin", "*");
     response.headers.set("access-control-allow-methods", "*");
     response.headers.set("access-control-allow-headers", asked);
+    response.headers.set("access-control-expose-headers", "*");
     return response;
   };
 }

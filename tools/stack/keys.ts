@@ -6,12 +6,14 @@ import { newKey } from "../lib/keys.ts";
 /** A signing key: the public half as published, and the private one. */
 export interface SigningKey {
   readonly jwk: jose.JWK;
-  readonly privateKey: CryptoKey;
+  readonly privateKey: jose.CryptoKey;
 }
 
 /** Makes a signing key with a fresh `kid`. */
 export async function newSigningKey(alg = "ES256"): Promise<SigningKey> {
-  const { publicKey, privateKey } = await jose.generateKeyPair(alg);
+  const { publicKey, privateKey } = await jose.generateKeyPair(alg, {
+    extractable: true,
+  });
   return {
     jwk: { ...await jose.exportJWK(publicKey), alg, kid: crypto.randomUUID() },
     privateKey,

@@ -5,17 +5,21 @@ import { readTextFile, ROOT } from "../lib/files.ts";
 import { readProject } from "../lib/project.ts";
 import { AUTO_EXPOSE } from "../lib/roles.ts";
 import { type Database, startDatabase } from "./database.ts";
-import { callFunction, startWorkers, type Workers } from "./functions.ts";
+import { Functions, type Host } from "./functions.ts";
 import { createGateway } from "./gateway.ts";
-import { environmentOf, newProjectKeys, type ProjectKeys } from "./keys.ts";
-import { quietly } from "./quietly.ts";
+import { newProjectKeys, type ProjectKeys } from "./keys.ts";
+import { type Output, SILENT } from "./output.ts";
+import { hostInProcesses } from "./processes.ts";
+import { ownVariables, stackVariables } from "./variables.ts";
 
-/** A whole Supabase project in this process, on loopback. */
+/** A whole Supabase project on loopback. */
 export interface Stack extends AsyncDisposable {
   readonly url: string;
   /** The gateway sees a change at once; the functions see it after `restartFunctions`. */
   readonly keys: ProjectKeys;
   readonly database: Database;
+  /** What it gave every function at its start. */
+  readonly variables: Readonly<Record<string, string>>;
   /** Replaces every worker, as the platform does every few minutes. */
   restartFunctions(variables?: Record<string, string>): Promise<void>;
 }
@@ -26,13 +30,21 @@ export interface StackOptions {
   port?: number;
   /** Default: this repository. */
   folder?: string;
-  /** Shows the functions' logs. */
-  logs?: boolean;
+  /** Try no CDN. Default: the variable `KEYGATE_OFFLINE`. */
+  offline?: boolean;
+  /** Default: nothing is said. */
+  output?: Output;
+  /** Where the functions run. Default: each in a process of its own. */
+  host?: Host;
 }
+
+/** The port that was asked for is in use. */
+export class PortTaken extends UserError {}
 
 /** Runs a project's migrations, seed and functions behind a gateway, with fresh keys. */
 export async function startStack(
-  { port = 0, folder = ROOT, logs }: StackOptions = {},
+  { port = 0, folder = ROOT, offline, output = SILENT, host }: StackOptions =
+    {},
 ): Promise<Stack> {
   const project = readProject(folder);
   const keys = await newProjectKeys();
@@ -50,6 +62,7 @@ export async function startStack(
   resources.defer(() => stopping.abort());
   const url = `http://127.0.0.1:${server.addr.port}`;
 
+  output.stage("Starting the database…");
   const database = await startDatabase(keys.jwtSecret);
   resources.defer(() => database.close());
   if (project.autoExpose) await database.migrate(AUTO_EXPOSE);
@@ -62,32 +75,34 @@ export async function startStack(
     });
   }
 
-  let workers: Workers;
-  const restartFunctions = async (
-    variables: Record<string, string> = {},
-  ): Promise<void> => {
-    workers = await startWorkers(project.functions, {
-      ...environmentOf(keys, url),
-      ...variables,
-    });
-  };
-  await restartFunctions();
+  output.stage("Fetching the functions' imports…");
+  const functions = new Functions(
+    folder,
+    keys,
+    resources.use(host ?? await hostInProcesses(project, output, offline)),
+    output,
+  );
+  const currentVariables = (): Promise<Record<string, string>> =>
+    stackVariables(keys, url, undefined);
+  const variables = await currentVariables();
+  functions.restart(variables);
+  // A fault in them shows now, and not at some later call.
+  ownVariables(project, output);
 
-  const gateway = createGateway(keys, database.fetch);
-  route = (request, { remoteAddr }) => {
-    if (!new URL(request.url).pathname.startsWith("/functions/v1/")) {
-      return gateway(request);
-    }
-    const call = (): Promise<Response> =>
-      callFunction(request, remoteAddr.hostname, workers, keys);
-    return logs ? call() : quietly(call);
-  };
+  const gateway = createGateway(keys, database.fetch, url);
+  route = (request, { remoteAddr }) =>
+    new URL(request.url).pathname.startsWith("/functions/v1/")
+      ? functions.call(request, remoteAddr.hostname)
+      : gateway(request);
   const running = resources.move();
   return {
     url,
     keys,
     database,
-    restartFunctions,
+    variables,
+    async restartFunctions(more = {}): Promise<void> {
+      functions.restart({ ...await currentVariables(), ...more });
+    },
     [Symbol.asyncDispose]: () => running.disposeAsync(),
   };
 }
@@ -104,7 +119,7 @@ function listen(
     );
   } catch (error) {
     if (!(error instanceof Deno.errors.AddrInUse)) throw error;
-    throw new UserError(
+    throw new PortTaken(
       `Port ${port} is taken, perhaps by "supabase start". Pick another with --port.`,
     );
   }
