@@ -1,119 +1,108 @@
-import { checkBearer } from "./users/authorization_header.ts";
-import { createBookkeeping } from "./metering/bookkeeping.ts";
-import { KEY_ROLES } from "./clients/supabase_js.ts";
-import { type ClientFactory, RequestContext } from "./clients/context.ts";
-import { readCredentials } from "./http/credentials.ts";
-import type { Environment } from "./setup/environment.ts";
-import {
-  byPreference,
-  checkExposure,
-  createKeyring,
-  findKey,
-} from "./keys/keyring.ts";
-import type { Log } from "./logs/log.ts";
-import { createRateLimit } from "./metering/rate_limit.ts";
-import { misconfigured, Refusal } from "./http/refusals.ts";
-import { Revocation } from "./keys/revocation.ts";
-import { createTokens } from "./users/token_verifier.ts";
-import type { Caller, LogEvent, Policy, Rule } from "./types.ts";
-import { createUsage } from "./metering/usage.ts";
-import { createUserCheck } from "./users/requirements.ts";
+// The decision, in the numbered steps of the security model. Step 1, the preflight, is in guard.ts.
+import type { RequestContext } from "./clients/context.ts";
+import type { Credentials } from "./http/credentials.ts";
+import { Refusal } from "./http/refusals.ts";
+import { unverifiedClaims } from "./lib/values.ts";
+import { chooseJudge, type Judge } from "./optional_rules.ts";
+import { KEY_ROLES } from "./setup/configured_keys.ts";
+import type { Admission, Steps } from "./steps.ts";
+import type { LogEvent } from "./types.ts";
 
-/** What the decision has learnt so far, for the log: the key to name, and the token to hide. */
+/** What the decision has learnt so far, for the log: the key to name, and the credentials to hide. */
 export interface Trail {
   key: LogEvent["key"];
-  token: string | null;
+  readonly hidden: string[];
+}
+
+/** What the handler is called with. */
+export interface Admitted {
+  readonly request: Request;
+  readonly context: RequestContext;
 }
 
 /** Takes a request from its credentials to a handler's context, or stops at the first refusal. */
-export type Decision = (
-  request: Request,
+export async function decide(
+  steps: Steps,
+  judges: readonly Judge[],
+  incoming: Request,
   trail: Trail,
-) => Promise<RequestContext | Refusal>;
+): Promise<Admitted | Refusal | Response> {
+  // 2. The credentials are of a sane size.
+  const credentials = steps.readCredentials(incoming);
+  if (credentials instanceof Refusal) return credentials;
+  if (credentials.token) trail.hidden.push(credentials.token);
 
-/** Does all the parsing and indexing now, so that a request only looks things up. */
-export function createDecision(
-  policy: Policy,
-  rules: readonly Rule[],
-  environment: Environment,
-  log: Log,
-  clientFor: ClientFactory,
-): Decision {
-  const { url, keys } = environment;
-  const { admin, webSocket = false } = policy;
-  const keyOptional = rules.includes("anyone");
-  const keyring = createKeyring(keys, rules);
-  const publishableKeys = byPreference(keys, "publishable");
-  const secretKeys = byPreference(keys, "secret");
-  const adminKeys = secretKeys.filter(({ names }) =>
-    typeof admin !== "string" || names.includes(admin)
-  );
-  const revocation = new Revocation(url);
-  const tokens = createTokens(environment, policy.user);
-  const checkUser = createUserCheck(policy.user);
-  const books = createBookkeeping(
-    environment,
-    () => revocation.firstLive(secretKeys),
-  );
-  const checkRate = policy.rateLimit &&
-    createRateLimit(policy.rateLimit, url, books, log);
-  const noteUsage = createUsage(log, policy.recordUsage ? books : undefined);
+  // 3 to 8. An optional rule judges its own callers alone; the rest need a key or a user.
+  const judge = judges.length > 0 &&
+    chooseJudge(judges, steps.rules.length > 0, incoming, credentials);
+  if (judge instanceof Refusal || judge instanceof Response) return judge;
+  const admission =
+    await (judge
+      ? judge.judge(incoming, credentials, trail)
+      : byKeyAndUser(steps, incoming, credentials, trail));
+  if (admission instanceof Refusal) return admission;
+  const { request = incoming, caller, key } = admission;
 
-  return async (request, trail) => {
-    const arrivedAt = Date.now();
-    const credentials = readCredentials(request, webSocket);
-    if (credentials instanceof Refusal) return credentials;
-    trail.token = credentials.token;
+  // 9. The caller is within the rate limit.
+  const limited = steps.checkRate && await steps.checkRate(request, caller);
+  if (limited) return limited;
 
-    const key = findKey(credentials, keyring);
-    if (key instanceof Refusal) return key;
-    if (!key && !keyOptional) return new Refusal("missing_api_key");
-    if (key) {
-      trail.key = key.label;
-      const unusable = key.refusal ??
-        checkExposure(request, credentials, key, keyring);
-      if (unusable) return unusable;
-      const firstCheck = revocation.watch(key);
-      if (firstCheck) await firstCheck;
-      if (revocation.isRevoked(key)) return new Refusal("revoked_api_key");
-      if (key.admitted === "never") return new Refusal("key_not_allowed");
-    }
+  const pending = steps.createContext(admission);
+  const context = pending instanceof Promise ? await pending : pending;
+  if (context instanceof Refusal) return context;
+  if (key) steps.noteUsage(request, key);
+  return { request, context };
+}
 
-    // With no key, Authorization is the handler's business.
-    const verdict = key &&
-      checkBearer(credentials, key, keyring, tokens, arrivedAt);
-    const user = verdict && await verdict;
-    if (user instanceof Refusal) return user;
-    if (!user && key?.admitted === "with a user") {
-      return new Refusal("user_required");
-    }
-    const unfit = user && checkUser(user);
-    if (unfit) return unfit;
+async function byKeyAndUser(
+  steps: Steps,
+  request: Request,
+  credentials: Credentials,
+  trail: Trail,
+): Promise<Admission | Refusal> {
+  // 3 to 5. The key is the project's, is not exposed, and is still live.
+  const key = steps.findKey(request, credentials);
+  if (key instanceof Refusal) return key;
+  if (!key && !steps.admitsAnyone && !steps.admitsKeylessUser) {
+    return missingKey(credentials);
+  }
+  trail.key = key?.label;
+  const liveness = key && steps.checkLive(key);
+  const dead = liveness && await liveness;
+  if (dead) return dead;
 
-    const role = user?.claims.role ?? KEY_ROLES[key?.kind ?? "publishable"];
-    const caller: Caller = { role, key: key?.description ?? null, user };
-    const limited = checkRate && await checkRate(request, caller);
-    if (limited) return limited;
+  // 6. Some rule could admit this key.
+  if (key?.admitted === "never") return new Refusal("key_not_allowed");
 
-    const ownIsAdmin = admin === true && key?.kind === "secret";
-    const adminKey = ownIsAdmin
-      ? key
-      : admin
-      ? await revocation.firstLive(adminKeys)
-      : undefined;
-    if (admin && !adminKey) {
-      return misconfigured(
-        "`admin` finds no live key in SUPABASE_SECRET_KEYS.",
-      );
-    }
-    if (key) noteUsage(request, key);
-    return new RequestContext(caller, {
-      clientFor,
-      url,
-      // A request with no key borrows one, and never a secret one.
-      key: key ?? await revocation.firstLive(publishableKeys),
-      userToken: user && credentials.token || undefined,
-      adminKey,
-    });
+  // 7. Authorization is harmless, or proves a user. With no key and no "user" rule it is the handler's.
+  const verdict = key || steps.admitsKeylessUser
+    ? steps.findUser(request, credentials, key, steps.admitsAnyone)
+    : null;
+  const user = verdict instanceof Promise ? await verdict : verdict;
+  if (user instanceof Refusal) return user;
+
+  // 8. There is a user if one is needed, and that user meets the `user` options.
+  if (!user) {
+    const needsUser = key
+      ? key.admitted === "with a user"
+      : !steps.admitsAnyone;
+    if (needsUser) return new Refusal("user_required");
+    const role = KEY_ROLES[key?.kind ?? "publishable"];
+    return { caller: { role, key: key?.description ?? null, user }, key };
+  }
+  return steps.checkUser(user) ?? {
+    caller: { role: user.claims.role, key: key?.description ?? null, user },
+    key,
+    as: { session: { user, token: String(credentials.token) } },
   };
+}
+
+/** Apps that were written for `verify_jwt` often send a user's token alone. */
+function missingKey({ token }: Credentials): Refusal {
+  const message =
+    "A user's token came with no apikey. To admit such callers, set user.withoutKey.";
+  return new Refusal(
+    "missing_api_key",
+    token && unverifiedClaims(token)?.sub ? { message } : {},
+  );
 }

@@ -1,22 +1,71 @@
 /**
- * Keygate authorizes callers of a Supabase Edge Function deployed with `--no-verify-jwt`, and hands
- * the function a database client that runs as the caller's Postgres role.
+ * Keygate says who is calling a Supabase Edge Function, and hands the function
+ * a supabase-js client that runs as that caller's Postgres role.
  *
  * @module
  */
-import { clientFor } from "./clients/supabase_js.ts";
+import { fullClient, type SupabaseClient } from "./clients/supabase_js.ts";
 import { guardWith } from "./guard.ts";
-import type { Handler, Policy } from "./types.ts";
+import type { ContextWith, Policy } from "./types.ts";
 
 export { errorResponse } from "./http/refusals.ts";
 export type { RefusalCode } from "./http/refusals.ts";
 export type * from "./types.ts";
 
 /**
+ * supabase-js's client, typed when `Database` is known.
+ *
+ * @ignore
+ */
+export type Client<Database, Schema = "public"> = unknown extends Database
+  ? SupabaseClient
+  : Schema extends
+    & string
+    & keyof Omit<Database, "__InternalSupabase" | "public">
+    & keyof Omit<Database, "__InternalSupabase">
+    ? SupabaseClient<Database, Schema>
+  : SupabaseClient<Database>;
+
+/** What a handler gets beside the request. Its clients are built on first use, for it alone. */
+export type Context<
+  P extends Policy = Policy,
+  Database = unknown,
+  Schema = "public",
+> = ContextWith<P, Client<Database, Schema>>;
+
+/** The code that runs once a request is admitted. */
+export type Handler<
+  P extends Policy = Policy,
+  Database = unknown,
+  Schema = "public",
+> = (
+  request: Request,
+  context: Context<P, Database, Schema>,
+) => Response | Promise<Response>;
+
+/**
+ * `guard` with clients that know your generated `Database` type. Name
+ * the schema too if `client.db.schema` does.
+ *
+ * @example
+ * ```ts
+ * import { type Guard, guard as untyped } from "./mod.ts";
+ *
+ * type Database = { public: { Tables: {}; Views: {}; Functions: {} } };
+ * export const guard: Guard<Database> = untyped;
+ * ```
+ */
+export type Guard<Database, Schema = "public"> = <const P extends Policy>(
+  policy: P,
+  handler: Handler<P, Database, Schema>,
+) => (request: Request) => Promise<Response>;
+
+/**
  * Runs `handler` only for the callers that `policy` admits, and refuses the rest.
  *
- * It reads the policy and the environment now, and throws if the policy makes no sense. The
- * function that it returns never throws and never reads the body.
+ * It reads the policy and the environment now, and throws if the policy makes
+ * no sense. The function that it returns never throws, and only a webhook rule
+ * reads the body.
  *
  * @example
  * ```ts
@@ -30,9 +79,13 @@ export type * from "./types.ts";
  * };
  * ```
  */
-export function guard<const P extends Policy>(
+export function guard<
+  const P extends Policy,
+  Database = unknown,
+  Schema = "public",
+>(
   policy: P,
-  handler: Handler<P>,
+  handler: Handler<P, Database, Schema>,
 ): (request: Request) => Promise<Response> {
-  return guardWith(policy, handler, clientFor);
+  return guardWith(fullClient, policy, handler);
 }

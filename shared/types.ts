@@ -1,21 +1,29 @@
-import type { SupabaseClient } from "./lib/deps.ts";
-
 /** Publishable keys are public and run as `anon`. Secret keys bypass Row Level Security. */
 export type KeyKind = "publishable" | "secret";
 
 /** Who may call. In `kind:NAME`, a final `*` matches any ending. */
 export type Rule = KeyKind | `${KeyKind}:${string}` | "user" | "anyone";
 
+/** A rule from an optional entry point: `webhook()`, `appKey()` or `mcp()`. */
+export interface OptionalRule<C extends Caller = Caller> {
+  /** The headers that carry its credential. */
+  readonly headers: readonly string[];
+  /** Never set. It tells the types which callers the rule admits. */
+  readonly admits?: C;
+}
+
 /** What a function admits, and the extras that it wants. */
 export interface Policy {
   /** One rule or a list. Any one admits, and their order never matters. */
-  readonly allow: Rule | readonly Rule[];
+  readonly allow: Rule | OptionalRule | readonly (Rule | OptionalRule)[];
   /** Adds `context.admin`, which bypasses RLS: `true`, or the name of the secret key to use. */
   readonly admin?: boolean | string;
   /** What is asked of a user, whenever there is one. */
   readonly user?: UserOptions;
-  /** The exact origins that browsers may call from, or `false` for no CORS. Default: any. */
-  readonly cors?: { readonly origins: readonly string[] } | false;
+  /** Which web pages may call, or `false` for no CORS. Default: any origin. */
+  readonly cors?: CorsOptions | false;
+  /** supabase-js's options, for both clients. */
+  readonly client?: ClientOptions;
   /** Lets a WebSocket upgrade carry `apikey` and `access_token` in its query. */
   readonly webSocket?: boolean;
   /** Limits each caller's requests, counted in Postgres. */
@@ -28,6 +36,42 @@ export interface Policy {
   readonly env?: Readonly<Record<string, string | undefined>>;
 }
 
+/** Which web pages may call a function, and what they may send and read. */
+export interface CorsOptions {
+  /** A `*` matches within one label of the host, or any port. Default: any origin. */
+  readonly origins?: readonly string[];
+  /** Lets pages send cookies. It needs `origins`. */
+  readonly credentials?: boolean;
+  /** The response's headers that pages may read, beyond the usual ones. */
+  readonly exposeHeaders?: readonly string[];
+}
+
+/** supabase-js's options, less those that could change who is calling. */
+export interface ClientOptions {
+  /** For the Data API. */
+  readonly db?: {
+    readonly schema?: string;
+    readonly timeout?: number;
+    readonly urlLengthLimit?: number;
+    readonly retry?: boolean;
+  };
+  /** For every call. */
+  readonly global?: {
+    readonly headers?: Record<string, string>;
+    readonly fetch?: typeof fetch;
+    readonly clientInfo?: Record<string, string>;
+  };
+  /** For Realtime. */
+  readonly realtime?: Readonly<Record<string, unknown>>;
+  /** For Storage. */
+  readonly storage?: { readonly useNewHostname?: boolean };
+  /** Passes OpenTelemetry's trace headers on. */
+  readonly tracePropagation?: boolean | Readonly<Record<string, boolean>>;
+}
+
+/** A value that a claim may be asked to have. */
+export type ClaimValue = string | number | boolean;
+
 /** Demands on a verified user. */
 export interface UserOptions {
   /** `false` refuses anonymous sign-ins, which otherwise count as users. */
@@ -36,12 +80,22 @@ export interface UserOptions {
   readonly aal?: "aal1" | "aal2";
   /** The `role` claims admitted. Default: `["authenticated"]`. */
   readonly roles?: readonly string[];
+  /** Claims by dotted path, such as `"app_metadata.role"`. A list means any of its values. */
+  readonly claims?: Readonly<
+    Record<string, ClaimValue | readonly ClaimValue[]>
+  >;
   /** The apps whose tokens from the project's OAuth server are admitted. Default: none. */
   readonly oauthClients?: boolean | readonly string[];
   /** Asks Auth on every request, so that a sign-out counts at once. */
   readonly checkSession?: boolean;
   /** Third-party providers whose users are admitted too. */
   readonly issuers?: readonly Issuer[];
+  /** The `aud` asked of the project's own tokens, or `false` for none. Default: `"authenticated"`. */
+  readonly audience?: string | readonly string[] | false;
+  /** Verifies HS256 tokens here, in place of asking Auth. */
+  readonly jwtSecret?: string | undefined;
+  /** Admits a user who sends no `apikey`, as `verify_jwt` does. */
+  readonly withoutKey?: boolean;
 }
 
 /** A third-party auth provider. */
@@ -67,6 +121,8 @@ export interface RateLimit {
   ) => string | null | undefined | Promise<string | null | undefined>;
   /** What happens when Postgres does not answer. Default: `"admit"`. */
   readonly whenUnavailable?: "admit" | "refuse";
+  /** How many proxies of your own stand in front of the gateway. Default: 0. */
+  readonly proxies?: number;
 }
 
 /** A description of a key. It never holds the key itself. */
@@ -89,6 +145,37 @@ export interface Claims {
   readonly role: string;
   /** When the token expires, in seconds since 1970. */
   readonly exp: number;
+  /** Who signed the token. */
+  readonly iss?: string;
+  /** Who the token is for. */
+  readonly aud?: string | readonly string[];
+  /** When the token was made, in seconds since 1970. */
+  readonly iat?: number;
+  /** Empty for a user who has none. */
+  readonly email?: string;
+  /** Empty for a user who has none. */
+  readonly phone?: string;
+  /** `"aal2"` after a second factor. */
+  readonly aal?: string;
+  /** How the user signed in. */
+  readonly amr?: readonly (string | {
+    readonly method: string;
+    readonly timestamp: number;
+  })[];
+  /** The session that the token belongs to. */
+  readonly session_id?: string;
+  /** Whether this is an anonymous sign-in. */
+  readonly is_anonymous?: boolean;
+  /** The OAuth client that the token was given to. */
+  readonly client_id?: string;
+  /** What only servers can set, and so the place for roles and plans. */
+  readonly app_metadata?: {
+    readonly provider?: string;
+    readonly providers?: readonly string[];
+    readonly [name: string]: unknown;
+  };
+  /** What the user can set. */
+  readonly user_metadata?: Readonly<Record<string, unknown>>;
   /** Whatever else the issuer put there. */
   readonly [claim: string]: unknown;
 }
@@ -101,64 +188,66 @@ export interface User {
   readonly claims: Claims;
 }
 
+/** A delivery whose signature has been verified. */
+export interface Webhook {
+  /** The sender's scheme, such as `"stripe"`. */
+  readonly scheme: string;
+  /** The delivery's id, where the sender gives one. */
+  readonly id: string | null;
+}
+
+/** A key that the app gave to one of its customers. It never holds the key itself. */
+export interface AppKey {
+  /** What the key is rotated and revoked by. */
+  readonly id: string;
+  /** What its owner calls it. */
+  readonly name: string;
+  /** The id of the user whom it acts as. */
+  readonly owner: string;
+  /** What it may do. */
+  readonly scopes: readonly string[];
+}
+
 /** Who called. */
 export interface Caller<K = ApiKey | null, U = User | null> {
   /** The Postgres role that `supabase` runs as. */
   readonly role: string;
-  /** Null only when `"anyone"` admitted a request with no key. */
+  /** Null when a rule admitted a request that has none of the project's keys. */
   readonly key: K;
   /** Never null when every rule is `"user"`. */
   readonly user: U;
+  /** Set when a `webhook()` rule admitted the request. */
+  readonly webhook?: Webhook;
+  /** Set when an `appKey()` rule admitted the request. */
+  readonly appKey?: AppKey;
 }
 
+/** The rules in a policy's `allow`, as a union. */
+export type RulesOf<Allow> = Allow extends readonly unknown[] ? Allow[number]
+  : Allow;
+
 /** A caller, narrowed to what a policy's `allow` can admit. */
-export type CallerOf<
-  Allow,
-  Rules = Allow extends readonly Rule[] ? Allow[number] : Allow,
-> = Caller<
-  "anyone" extends Rules ? ApiKey | null : ApiKey,
-  [Rules] extends ["user"] ? User : User | null
->;
+export type CallerOf<Allow, Rules = RulesOf<Allow>, WithoutKey = false> =
+  | ([Extract<Rules, Rule>] extends [never] ? never : Caller<
+    "anyone" extends Rules ? ApiKey | null
+      : true extends WithoutKey ? ApiKey | null
+      : ApiKey,
+    [Extract<Rules, Rule>] extends ["user"] ? User : User | null
+  >)
+  | (Rules extends OptionalRule<infer C> ? C : never);
 
-/**
- * supabase-js's client, typed when `Database` is known.
- *
- * @ignore
- */
-export type Client<Database> = unknown extends Database ? SupabaseClient
-  : SupabaseClient<Database>;
-
-/** What a handler gets beside the request. Its clients are built on first use, for it alone. */
-export type Context<P extends Policy = Policy, Database = unknown> =
+/** What a handler gets beside the request, with the clients of one entry point. */
+export type ContextWith<P extends Policy, Client> =
   & {
-    readonly caller: CallerOf<P["allow"]>;
-    readonly supabase: Client<Database>;
+    readonly caller: CallerOf<
+      P["allow"],
+      RulesOf<P["allow"]>,
+      P extends { readonly user: { readonly withoutKey: infer W } } ? W : false
+    >;
+    readonly supabase: Client;
   }
-  & (P extends { readonly admin: true | string }
-    ? { readonly admin: Client<Database> }
+  & (P extends { readonly admin: true | string } ? { readonly admin: Client }
     : unknown);
-
-/** The code that runs once a request is admitted. */
-export type Handler<P extends Policy = Policy, Database = unknown> = (
-  request: Request,
-  context: Context<P, Database>,
-) => Response | Promise<Response>;
-
-/**
- * `guard` with clients that know your generated `Database` type.
- *
- * @example
- * ```ts
- * import { type Guard, guard as untyped } from "./mod.ts";
- *
- * type Database = { public: { Tables: {}; Views: {}; Functions: {} } };
- * export const guard: Guard<Database> = untyped;
- * ```
- */
-export type Guard<Database> = <const P extends Policy>(
-  policy: P,
-  handler: Handler<P, Database>,
-) => (request: Request) => Promise<Response>;
 
 /** One line of the log. */
 export interface LogEvent {

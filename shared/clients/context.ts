@@ -1,38 +1,40 @@
-import { misconfigured } from "../http/refusals.ts";
-import type { Key } from "../setup/configured_keys.ts";
+import { Refusal } from "../http/refusals.ts";
+import type { Environment } from "../setup/environment.ts";
 import type { Caller } from "../types.ts";
+import type { Identity } from "./identity.ts";
 
-/** Builds a client that runs as the user whose token is given, or else as the key's role. */
-export type ClientFactory = (
-  url: string,
-  key: Key,
-  userToken?: string,
-) => object;
-
-/** What a request's clients call with. */
-interface Access {
-  readonly clientFor: ClientFactory;
-  readonly url: string;
-  readonly key: Key | undefined;
-  readonly userToken: string | undefined;
-  readonly adminKey: Key | undefined;
+/** What a request may do, once it is admitted. */
+export interface Access {
+  readonly environment: Environment;
+  readonly build: (identity: Identity) => object;
+  /** Who `supabase` acts as, or why it cannot be used. */
+  readonly own: Identity | Refusal;
+  readonly admin: Identity | undefined;
+  /** What Row Level Security knows of the caller. */
+  readonly claims: { readonly role: string };
 }
+
+/** Under this key a context has `() => Access`, which a copy keeps and a log line does not show. */
+export const ACCESS: unique symbol = Symbol("access");
 
 /** A handler's context. Each client is built on first use, and for this request alone. */
 export class RequestContext {
-  declare readonly supabase: object;
+  readonly caller: Caller;
+  readonly [ACCESS]: () => Access;
   readonly #access: Access;
   #supabase?: object;
   #admin?: object;
 
-  constructor(readonly caller: Caller, access: Access) {
+  constructor(caller: Caller, access: Access) {
+    this.caller = caller;
+    this[ACCESS] = () => access;
     this.#access = access;
     // The getters are the object's own, so that `{ ...context }` keeps the clients.
     Object.defineProperty(this, "supabase", {
       enumerable: true,
       get: this.#getSupabase,
     });
-    if (access.adminKey) {
+    if (access.admin) {
       Object.defineProperty(this, "admin", {
         enumerable: true,
         get: this.#getAdmin,
@@ -41,25 +43,23 @@ export class RequestContext {
   }
 
   #getSupabase(): object {
-    const { clientFor, url, key, userToken } = this.#access;
-    return this.#supabase ??= key
-      ? clientFor(url, key, userToken)
-      : missingClient();
+    const { own, build } = this.#access;
+    return this.#supabase ??= own instanceof Refusal
+      ? unusable(own)
+      : build(own);
   }
 
   #getAdmin(): object | undefined {
-    const { clientFor, url, adminKey } = this.#access;
-    return this.#admin ??= adminKey && clientFor(url, adminKey);
+    const { admin, build } = this.#access;
+    return this.#admin ??= admin && build(admin);
   }
 }
 
-/** Stands in where there is no key to call with. A handler may name it; only using it fails. */
-function missingClient(): object {
+/** Stands in for a client that cannot be built. A handler may name it; only using it fails. */
+function unusable(refusal: Refusal): object {
   return new Proxy({}, {
     get() {
-      throw misconfigured(
-        "A request with no key used `supabase`, and SUPABASE_PUBLISHABLE_KEYS has no key to lend it.",
-      );
+      throw refusal;
     },
   });
 }

@@ -1,73 +1,141 @@
-import { createClient, loadSigner, type SupabaseClient } from "../lib/deps.ts";
-import type { Key } from "../setup/configured_keys.ts";
-import type { KeyKind } from "../types.ts";
+// deno-lint-ignore-file no-import-prefix ban-unused-ignore ban-unknown-rule-code
+import {
+  createClient,
+  type SupabaseClient,
+} from "npm:@supabase/supabase-js@2.120.1";
+import type { Fetch } from "../lib/upstream.ts";
+import type { ClientOptions } from "../types.ts";
+import { type Identity, mintedFor, type Project } from "./identity.ts";
+import { fetchAs, STAND_IN } from "./transport.ts";
 
-/** The Postgres role of a key with no user. */
-export const KEY_ROLES: Record<KeyKind, string> = {
-  publishable: "anon",
-  secret: "service_role",
-};
+export type { SupabaseClient };
 
-const MINTED_SECONDS = 300;
+type Auth = SupabaseClient["auth"];
+type Options = NonNullable<Parameters<typeof createClient>[2]>;
+type Socket = new (url: string, protocols?: string | string[]) => object;
 
-/** A client that runs as the user whose token is given, and otherwise as the key's role. */
-export function clientFor(
-  url: string,
-  key: Key,
-  userToken?: string,
-): SupabaseClient {
-  const apikey = key.translation?.apikey ?? key.text;
-  const secret = userToken ? undefined : key.translation?.secret;
-  // Minting at each call lets a client outlive a token's five minutes.
-  const accessToken = (): Promise<string> =>
-    secret ? mint(key.kind, secret) : Promise.resolve(userToken ?? apikey);
-  // With `accessToken`, supabase-js has no `auth`, so that comes from a second client when needed.
-  // A sign-in through it cannot change the role of the first.
-  let auth: SupabaseClient["auth"] | undefined;
-  return Object.defineProperty(
-    createClient(url, apikey, { accessToken }),
-    "auth",
-    {
-      get: () => auth ??= authFor(url, apikey, accessToken),
+const INSPECT = Symbol.for("nodejs.util.inspect.custom");
+const hidden = (): string => "[Realtime]";
+const noToken = (): Promise<null> => Promise.resolve(null);
+
+/** A supabase-js client whose every part acts as `identity` from its first use. */
+export function fullClient(
+  project: Project,
+  identity: Identity,
+  options: ClientOptions,
+): object {
+  const global = {
+    ...options.global,
+    fetch: fetchAs(project, identity, options.global?.fetch),
+  };
+  const minted = mintedFor(identity);
+  const userToken = identity.session?.token;
+  const client = createClient(project.url, STAND_IN, {
+    ...options,
+    global,
+    // With this, supabase-js builds no Auth client, and no sign-in can change the role.
+    accessToken: noToken,
+    realtime: {
+      ...options.realtime,
+      accessToken: async () => userToken ?? await minted?.fresh() ?? null,
+      transport: socketAs(
+        project,
+        identity,
+        options.realtime?.transport as Socket | undefined,
+      ),
     },
-  );
+  } as Options);
+  // `subscribe()` reads this at once, and a join with no token runs as the key's own role.
+  client.realtime.accessTokenValue = userToken ?? minted?.latest() ?? null;
+  Object.assign(client.realtime, { [INSPECT]: hidden });
+  coverOwnFetch(client, (base) => fetchAs(project, identity, base));
+
+  let auth: Auth | undefined;
+  return Object.defineProperty(client, "auth", {
+    get: () => auth ??= authAs(project, identity, global),
+  });
 }
 
-function authFor(
-  url: string,
-  apikey: string,
-  accessToken: () => Promise<string>,
-): SupabaseClient["auth"] {
-  const Authorization = `Bearer ${apikey}`;
-  const asCaller: typeof fetch = async (input, init) => {
-    const headers = new Headers(init?.headers);
-    // Some methods take a token of their own, which stays.
-    if (headers.get("authorization") === Authorization) {
-      headers.set("authorization", `Bearer ${await accessToken()}`);
+/** Realtime's WebSocket, with the key put in as it connects. */
+function socketAs(
+  { revocation }: Project,
+  identity: Identity,
+  given?: Socket,
+): unknown {
+  return function (url: string, protocols?: string | string[]): object {
+    const Socket: Socket | undefined = given ?? globalThis.WebSocket;
+    if (!Socket) {
+      throw new Error(
+        "Realtime needs a WebSocket, which Node has from version 22.",
+      );
     }
-    return fetch(input, { ...init, headers });
+    const key = revocation.firstLive(identity.choices ?? []) ?? identity.key;
+    const apikey = encodeURIComponent(key.translation?.apikey ?? key.text);
+    const socket = new Socket(
+      url.replace(`=${STAND_IN}`, `=${apikey}`),
+      protocols,
+    );
+    return Object.assign(socket, {
+      [INSPECT]: hidden,
+      [Symbol.for("Deno.customInspect")]: hidden,
+    });
   };
-  return createClient(url, apikey, {
+}
+
+/** `from(table, { fetch })` takes the place of the client's fetch, which holds the credentials. */
+function coverOwnFetch(client: object, cover: (base: Fetch) => Fetch): void {
+  const { rest } = client as {
+    rest: { baseFetch: Fetch; wrapFetch(fetch: Fetch): Fetch };
+  };
+  const { baseFetch, wrapFetch } = rest;
+  rest.wrapFetch = (own) => wrapFetch(own === baseFetch ? own : cover(own));
+}
+
+/** Auth's client, signed in as the caller. A minted token gets no session: it must not edit an account. */
+function authAs(
+  project: Project,
+  identity: Identity,
+  global: Options["global"],
+): Auth {
+  const { session } = identity;
+  const storageKey = "caller";
+  const stored = new Map<string, string>();
+  if (session) {
+    const { id, claims } = session.user;
+    // With no `expires_at` it never tries a refresh, for which it has no token.
+    const tokens = {
+      access_token: session.token,
+      token_type: "bearer",
+      refresh_token: "",
+      expires_at: null,
+    };
+    stored.set(
+      storageKey,
+      JSON.stringify({ ...tokens, user: { ...claims, id } }),
+    );
+  }
+  const { auth } = createClient(project.url, STAND_IN, {
     // Given the header, `getUser()` needs no stored session.
-    global: { headers: { Authorization }, fetch: asCaller },
+    global: {
+      ...global,
+      headers: { ...global?.headers, Authorization: `Bearer ${STAND_IN}` },
+    },
+    // Never connected, but supabase-js would look for a WebSocket, which Node 20 lacks.
+    realtime: { transport: socketAs(project, identity) },
     auth: {
-      persistSession: false,
+      storageKey,
       autoRefreshToken: false,
       detectSessionInUrl: false,
+      storage: {
+        getItem: (name: string) => stored.get(name) ?? null,
+        setItem: (name: string, value: string) => void stored.set(name, value),
+        removeItem: (name: string) => void stored.delete(name),
+      },
     },
-  }).auth;
-}
-
-/** Does a current gateway's job for an older one. */
-async function mint(kind: KeyKind, secret: Uint8Array): Promise<string> {
-  const { SignJWT } = await loadSigner();
-  const iat = Math.floor(Date.now() / 1000);
-  return new SignJWT({
-    role: KEY_ROLES[kind],
-    iss: "keygate",
-    iat,
-    exp: iat + MINTED_SECONDS,
-  })
-    .setProtectedHeader({ alg: "HS256", typ: "JWT" })
-    .sign(secret);
+  } as Options);
+  // The stored user is made from claims, which list no factors. Given the token, this asks Auth.
+  const level = auth.mfa.getAuthenticatorAssuranceLevel;
+  auth.mfa.getAuthenticatorAssuranceLevel = async (token) =>
+    level(token ?? (await auth.getSession()).data.session?.access_token);
+  return auth;
 }

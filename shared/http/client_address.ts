@@ -1,15 +1,31 @@
+/** Finds who a request came from, or nothing if its headers do not say. */
+export type AddressOf = (request: Request) => string | undefined;
+
 /**
- * The client's address as the platform saw it, or its /64 for IPv6, where one client holds many.
- * Each platform vouches for one header, and a caller can forge the other.
+ * Reads the client's address as the platform saw it. Each platform vouches for
+ * one header, and a caller can forge the other. Each of one's own `proxies`
+ * has added the address that it saw to `x-forwarded-for`.
  */
-export function clientAddress(
-  headers: Headers,
-  hosted: boolean,
-): string | undefined {
-  const value = hosted
-    ? headers.get("cf-connecting-ip")
-    : headers.get("x-forwarded-for")?.split(",").at(-1);
-  const text = value?.trim() ?? "";
+export function addressReader(projectUrl: string, proxies = 0): AddressOf {
+  const hosted = new URL(projectUrl).hostname.endsWith(".supabase.co");
+  return ({ headers }) => {
+    const hops = (headers.get("x-forwarded-for") ?? "").split(",");
+    const peer = networkOf(
+      (hosted ? headers.get("cf-connecting-ip") : hops.pop()) ?? "",
+    );
+    if (proxies === 0 || !peer) return peer;
+    // On hosted, the peer may be in the list too, with the platform's own hops after it.
+    const peerAt = hosted
+      ? hops.findLastIndex((hop) => networkOf(hop) === peer)
+      : -1;
+    const before = peerAt < 0 ? hops : hops.slice(0, peerAt);
+    return networkOf(before.at(-proxies) ?? "") ?? peer;
+  };
+}
+
+/** An address in one spelling, or its /64 for IPv6, where one client holds many. */
+function networkOf(hop: string): string | undefined {
+  const text = hop.trim();
   const ipv4 = /^(\d{1,3}(?:\.\d{1,3}){3})(?::\d+)?$/.exec(text)?.[1];
   const ipv6 = ipv4
     ? `::ffff:${ipv4}`

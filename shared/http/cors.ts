@@ -1,6 +1,8 @@
 import type { Policy } from "../types.ts";
 
 const ALLOW_ORIGIN = "access-control-allow-origin";
+/** No real origin is longer, and a pattern with several `*` is slow on long text. */
+const MAX_ORIGIN = 300;
 
 /** Whether a browser is asking for leave to send a request. It sends no credentials with that. */
 export function isPreflight({ method, headers }: Request): boolean {
@@ -27,32 +29,57 @@ export function createCors(
   options: Policy["cors"],
 ): (response: Response, origin: string | null) => Response {
   if (options === false) return (response) => response;
-  const origins = options && new Set(options.origins);
+  const listed = options?.origins && patternOf(options.origins);
+  const credentials = options?.credentials;
+  const exposed = options?.exposeHeaders?.join(", ");
 
-  function mark(response: Response, origin: string | null): Response {
-    const { headers } = response;
-    if (!origins) {
+  function mark(headers: Headers, origin: string | null): void {
+    if (exposed) headers.append("access-control-expose-headers", exposed);
+    if (!listed) {
       if (!headers.has(ALLOW_ORIGIN)) headers.set(ALLOW_ORIGIN, "*");
-      return response;
+      return;
     }
-    // The list also overrules a header that came with a response fetched from elsewhere.
-    if (origin !== null && origins.has(origin)) {
+    if (origin && origin.length <= MAX_ORIGIN && listed.test(origin)) {
       headers.set(ALLOW_ORIGIN, origin);
-    } else headers.delete(ALLOW_ORIGIN);
+      if (credentials) headers.set("access-control-allow-credentials", "true");
+    } else {
+      // The list also overrules a header that came with a response fetched from elsewhere.
+      headers.delete(ALLOW_ORIGIN);
+    }
     if (!/(^|,)\s*origin\s*(,|$)/i.test(headers.get("vary") ?? "")) {
       headers.append("vary", "Origin");
     }
-    return response;
   }
 
-  return (response, origin) => {
-    // A copy of an upgrade would lose its socket.
-    if (response.status === 101) return response;
-    try {
-      return mark(response, origin);
-    } catch {
-      // The headers of a fetched response or a redirect cannot be changed.
-      return mark(new Response(response.body, response), origin);
-    }
-  };
+  return (response, origin) =>
+    withHeaders(response, (headers) => mark(headers, origin));
+}
+
+/** A `*` never crosses a dot, so `https://*.app.example` admits nobody else's domain. */
+function patternOf(origins: readonly string[]): RegExp {
+  const patterns = origins.map((origin) =>
+    origin
+      .replace(/[$()+.?[\\\]^{|}]/g, "\\$&")
+      .replace(/:\*$/, "(:\\d+)?")
+      .replace(/\*+/g, "[a-z\\d_-]*")
+  );
+  return new RegExp(`^(${patterns.join("|")})$`);
+}
+
+/** The response with its headers changed, or a copy where they cannot be. */
+export function withHeaders(
+  response: Response,
+  change: (headers: Headers) => void,
+): Response {
+  // A copy of an upgrade would lose its socket.
+  if (response.status === 101) return response;
+  try {
+    change(response.headers);
+    return response;
+  } catch {
+    // The headers of a fetched response or a redirect cannot be changed.
+    const copy = new Response(response.body, response);
+    change(copy.headers);
+    return copy;
+  }
 }

@@ -1,3 +1,4 @@
+import { sha256 } from "../lib/values.ts";
 import { Refusal } from "./refusals.ts";
 
 const MAX_KEY = 2 * 1024;
@@ -9,9 +10,13 @@ export interface Credentials {
   readonly apikey: string;
   /** `Authorization` without its `Bearer` scheme, if it had that. Null when there is none. */
   readonly token: string | null;
+  /** The SHA-256 of `token`, by which keys and verdicts are looked up. */
+  readonly tokenDigest: string;
   readonly isBearer: boolean;
   /** The credentials in a WebSocket's query, used or not. */
   readonly inUrl: readonly string[];
+  /** When the request came. Every wait on its behalf is counted from here. */
+  readonly arrivedAt: number;
 }
 
 /** Reads the headers and, since browsers cannot set any on a WebSocket, an upgrade's query. */
@@ -33,14 +38,15 @@ export function readCredentials(
   ) {
     return new Refusal("credentials_too_large");
   }
-  const token = authorization === null
-    ? null
-    : authorization.replace(/^bearer([ \t]+|$)/i, "");
+  const token = authorization &&
+    authorization.replace(/^bearer([ \t]+|$)/i, "");
   return {
     apikey,
     token,
+    tokenDigest: token ? sha256(token) : "",
     isBearer: token?.length !== authorization?.length,
     inUrl,
+    arrivedAt: Date.now(),
   };
 }
 

@@ -14,9 +14,12 @@ export type RefusalCode =
   | "invalid_token"
   | "expired_token"
   | "session_ended"
+  | "invalid_signature"
   | "key_not_allowed"
   | "user_not_allowed"
   | "mfa_required"
+  | "missing_scope"
+  | "body_too_large"
   | "rate_limited"
   | "credentials_too_large"
   | "misconfigured"
@@ -44,9 +47,12 @@ export const REFUSALS: Record<RefusalCode, [status: number, error: string, hint:
   invalid_token: [401, "The user's token is not valid.", "Sign in again, and send the access token as Authorization: Bearer <token>."],
   expired_token: [401, "The user's token has expired.", "Refresh the session and retry once."],
   session_ended: [401, "The user's session has ended.", "Sign in again."],
+  invalid_signature: [401, "The request's signature is missing, wrong or too old.", "Check that the sender and the function have the same secret."],
   key_not_allowed: [403, "This API key may not call this function.", "Use a key that the function's policy allows."],
-  user_not_allowed: [403, "This user may not call this function.", "Sign in to this app with a full account of a role that the function admits."],
+  user_not_allowed: [403, "This user may not call this function.", "Sign in to this app with a full account that has the rights that the function asks for."],
   mfa_required: [403, "This function needs a second factor.", "Complete a multi-factor challenge and retry with the new token."],
+  missing_scope: [403, "The API key lacks a scope that this function needs.", "Create a key that has the scopes."],
+  body_too_large: [413, "The body is too large.", "Send a smaller body."],
   rate_limited: [429, "There were too many requests.", "Wait for the seconds in Retry-After, then retry."],
   credentials_too_large: [431, "The credentials are too large.", "Keep apikey within 2 KiB and Authorization within 16 KiB."],
   misconfigured: [500, "The function is not set up correctly.", SEE_LOGS],

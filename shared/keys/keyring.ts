@@ -1,8 +1,5 @@
-import type { Credentials } from "../http/credentials.ts";
 import type { Key } from "../setup/configured_keys.ts";
-import { Refusal } from "../http/refusals.ts";
 import type { ApiKey, KeyKind, LogEvent, Rule } from "../types.ts";
-import { sha256 } from "../lib/values.ts";
 
 /** A key together with what one function's rules make of it. */
 export interface RuledKey extends Key {
@@ -50,55 +47,6 @@ function namesKey(rule: Rule, kind: KeyKind, name: string): boolean {
   return rule.endsWith("*")
     ? full.startsWith(rule.slice(0, -1))
     : full === rule;
-}
-
-/** The configured key that the request presents, or null when it presents none. */
-export function findKey(
-  { apikey, token, isBearer }: Credentials,
-  keyring: Keyring,
-): RuledKey | Refusal | null {
-  if (apikey) {
-    return keyring.get(sha256(apikey)) ??
-      new Refusal("invalid_api_key", { key: preview(apikey) });
-  }
-  if (!token || !isBearer) return null;
-  const key = keyring.get(sha256(token));
-  // Old webhooks and cron jobs send nothing but a legacy key as Bearer.
-  if (key?.legacy) return key;
-  if (!key && !token.startsWith("sb_")) return null;
-  return new Refusal("key_in_authorization", {
-    key: key?.label ?? preview(token),
-  });
-}
-
-/** Supabase's advice is to log at most 6 random characters of a key. */
-function preview(text: string): string {
-  return `${/^(?:sb_publishable_|sb_secret_)?[\w-]{0,6}/.exec(text)}…`;
-}
-
-/** Refuses a secret key that has been where others can read it. */
-export function checkExposure(
-  request: Request,
-  { inUrl }: Credentials,
-  key: RuledKey,
-  keyring: Keyring,
-): Refusal | undefined {
-  if (key.kind === "secret" && isBrowser(request.headers)) {
-    return new Refusal("secret_key_in_browser");
-  }
-  for (const text of inUrl) {
-    const exposed = keyring.get(sha256(text));
-    if (exposed?.kind === "secret") {
-      return new Refusal("secret_key_in_url", { key: exposed.label });
-    }
-  }
-}
-
-/** PowerShell and Apps Script also say `Mozilla/`, but name no rendering engine. */
-function isBrowser(headers: Headers): boolean {
-  const agent = headers.get("user-agent") ?? "";
-  return headers.get("sec-fetch-site") !== null ||
-    agent.includes("Mozilla/") && /AppleWebKit|Gecko|Trident/.test(agent);
 }
 
 /** The usable keys of a kind, best first: `default`, the other opaque ones by name, then legacy. */

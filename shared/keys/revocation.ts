@@ -1,20 +1,25 @@
-import type { Key } from "../setup/configured_keys.ts";
 import { getJson } from "../lib/upstream.ts";
 import { inBackground, within } from "../lib/waiting.ts";
+import type { Key } from "../setup/configured_keys.ts";
 
 const RECHECK_MS = 60_000;
-const FIRST_WAIT_MS = 2_000;
+const WAIT_MS = 2_000;
+/** How long a suspicion that proved wrong holds off the next. */
+const CLEARED_MS = 5_000;
 
 interface Standing {
   revoked: boolean;
   checkedAt: number;
-  /** Set while a secret key's requests should wait for its first check. */
-  firstCheck?: Promise<void>;
+  clearedAt: number;
+  /** The check under way. It ends within 2 s, with whether the gateway gave a verdict by then. */
+  underWay?: Promise<boolean>;
+  isFirst: boolean;
 }
 
 /**
- * The gateway's veto. A deleted key lingers in a running worker's environment, so the gateway is
- * asked whether it still knows the key. It can only take away: a local gateway says yes to anything.
+ * The gateway's veto. A deleted key lingers in a running worker's environment,
+ * so the gateway is asked whether it still knows the key. It can only take
+ * away: a local gateway says yes to anything.
  */
 export class Revocation {
   readonly #standings = new Map<string, Standing>();
@@ -24,51 +29,73 @@ export class Revocation {
     this.#url = `${projectUrl}/auth/v1/settings`;
   }
 
-  /** Has a key in use checked when that is due. Returns a promise only if the request must wait. */
-  watch(key: Key): Promise<void> | undefined {
-    if (key.translation || key.kind === "publishable" && !key.legacy) {
-      return undefined;
-    }
-    const standing = this.#standings.get(key.fingerprint) ?? this.#meet(key);
+  /** Has a key in use checked when that is due. Returns a secret key's first check while that is under way. */
+  watch(key: Key): Promise<unknown> | undefined {
+    // A public key that the gateway refuses opens nothing, so it is watched only to see it come back.
+    const isWatched = key.legacy || key.kind === "secret" ||
+      this.isRevoked(key);
+    if (!isWatched || key.translation) return undefined;
+    const standing = this.#standingOf(key);
     if (Date.now() - standing.checkedAt >= RECHECK_MS) {
       this.#check(key, standing);
     }
-    return standing.firstCheck;
+    return standing.isFirst && key.kind === "secret"
+      ? standing.underWay
+      : undefined;
   }
 
   isRevoked(key: Key): boolean {
     return this.#standings.get(key.fingerprint)?.revoked === true;
   }
 
-  async firstLive(keys: readonly Key[]): Promise<Key | undefined> {
-    for (const key of keys) {
-      await this.watch(key);
-      if (!this.isRevoked(key)) return key;
-    }
+  /** The first key that is not known to be revoked. It waits for no check. */
+  firstLive(keys: readonly Key[]): Key | undefined {
+    return keys.find((key) => {
+      this.watch(key);
+      return !this.isRevoked(key);
+    });
   }
 
-  #meet(key: Key): Standing {
-    const standing: Standing = { revoked: false, checkedAt: 0 };
-    this.#standings.set(key.fingerprint, standing);
-    const check = this.#check(key, standing);
-    if (key.kind === "secret") {
-      standing.firstCheck = within(check, FIRST_WAIT_MS, undefined).then(() => {
-        standing.firstCheck = undefined;
-      });
+  /** Asks now, after a 401, whether the key was its cause. Undefined when the gateway does not say. */
+  async suspect(key: Key): Promise<boolean | undefined> {
+    if (key.translation) return false;
+    const standing = this.#standingOf(key);
+    // A check under way may be older than the deletion, so its yes is not enough.
+    await standing.underWay;
+    if (standing.revoked || Date.now() - standing.clearedAt < CLEARED_MS) {
+      return standing.revoked;
+    }
+    if (!await (standing.underWay ?? this.#check(key, standing))) {
+      return undefined;
+    }
+    standing.clearedAt = Date.now();
+    return standing.revoked;
+  }
+
+  #standingOf({ fingerprint }: Key): Standing {
+    let standing = this.#standings.get(fingerprint);
+    if (!standing) {
+      standing = { revoked: false, checkedAt: 0, clearedAt: 0, isFirst: true };
+      this.#standings.set(fingerprint, standing);
     }
     return standing;
   }
 
-  #check(key: Key, standing: Standing): Promise<void> {
+  #check(key: Key, standing: Standing): Promise<boolean> {
     standing.checkedAt = Date.now();
-    // Any other outcome is an outage, which neither revokes a key nor restores one.
     const check = getJson(this.#url, { apikey: key.text }).then(
       ({ status }) => {
-        if (status === 200 || status === 401) standing.revoked = status === 401;
+        // Any other outcome is an outage, which neither revokes a key nor restores one.
+        if (status !== 200 && status !== 401) return false;
+        standing.revoked = status === 401;
+        return true;
       },
-      () => {},
+      () => false,
     );
     inBackground(check);
-    return check;
+    return standing.underWay = within(check, WAIT_MS, false).finally(() => {
+      standing.underWay = undefined;
+      standing.isFirst = false;
+    });
   }
 }

@@ -4,16 +4,30 @@ const TIMEOUT_MS = 4_500;
 const FAILURES_BEFORE_PAUSE = 3;
 const PAUSE_MS = 3_000;
 
+/** As much of `fetch` as the module and Supabase's clients call. */
+export type Fetch = typeof fetch;
+
+/** A server's answer. A body that is no JSON object reads as empty. */
+export interface Answer {
+  readonly status: number;
+  readonly body: Record<string, unknown>;
+}
+
 /**
- * Throws when there is no whole answer in time. A body that is no JSON object reads as empty. A
- * redirect is not followed, since the headers hold credentials.
+ * Throws when there is no whole answer in time. A redirect is not followed,
+ * since the headers may hold credentials.
  */
 export async function getJson(
   url: string,
   headers: Record<string, string> = {},
-): Promise<{ status: number; body: Record<string, unknown> }> {
+  send: Fetch = fetch,
+): Promise<Answer> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  const response = await fetch(url, { headers, redirect: "manual", signal });
+  return answerOf(await send(url, { headers, redirect: "manual", signal }));
+}
+
+/** Reads a response to its end. */
+export async function answerOf(response: Response): Promise<Answer> {
   const body = parseJson(await response.text());
   return { status: response.status, body: isRecord(body) ? body : {} };
 }

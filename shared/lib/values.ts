@@ -29,3 +29,11 @@ export function unverifiedClaims(text: string): JWTPayload | undefined {
     return undefined;
   }
 }
+
+/** For a value that is kept between requests, which no handler may alter. */
+export function deepFreeze<T>(value: T): T {
+  if (typeof value === "object" && value !== null) {
+    Object.values(value).forEach(deepFreeze);
+  }
+  return Object.freeze(value);
+}

@@ -12,9 +12,14 @@ export function within<T>(
 
 /** Lets work outlive its request. It never rejects unhandled, which would end the worker. */
 export function inBackground(work: Promise<unknown>): void {
-  const settled = work.catch(() => {});
+  const settled = work.then(() => {}, () => {});
   const runtime = globalThis as {
     EdgeRuntime?: { waitUntil?(work: Promise<unknown>): void };
   };
   runtime.EdgeRuntime?.waitUntil?.(settled);
+}
+
+/** Resolves after that long. */
+export function pause(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }

@@ -1,14 +1,21 @@
 import { createRedactor } from "./redact.ts";
 import type { LogEvent, Policy } from "../types.ts";
-import { inBackground } from "../lib/waiting.ts";
+import { inBackground, pause } from "../lib/waiting.ts";
 
 /** Reports an event. It never throws. */
 export type Log = (event: LogEvent) => void;
 
-// The platform keeps 100 lines per 10 s. Any 10 s touch two windows at most, so a window gets under
-// half of that. The last lines are kept for errors, which a flood of refusals must not drown.
+// The platform keeps 100 lines per 10 s. Any 10 s touch two windows at most, so
+// a window gets under half of that.
 const WINDOW_MS = 10_000;
-const LINES = { info: 30, warn: 30, error: 40 };
+
+/** How full a window may be for an event still to be written. A flood of one kind leaves room for the rarer kinds. */
+function ceilingFor({ level, event, code }: LogEvent): number {
+  if (event === "admitted") return 48;
+  if (event === "handler_failed") return 36;
+  if (code?.startsWith("secret_key_in")) return 28;
+  return level === "warn" && event === "refused" ? 18 : 24;
+}
 
 /** The platform's limit is per worker, so all guards share this. */
 const budget = { openedAt: 0, written: 0, dropped: 0 };
@@ -39,14 +46,14 @@ function writeToConsole(event: LogEvent): void {
     reportDropped();
     Object.assign(budget, { openedAt: now, written: 0 });
   }
-  if (budget.written < LINES[event.level]) {
+  if (budget.written < ceilingFor(event)) {
     budget.written++;
     console[event.level](JSON.stringify(event));
   } else if (budget.dropped++ === 0) {
     // The flood may be the last thing that this worker sees.
     const wait = budget.openedAt + WINDOW_MS - now;
     inBackground(
-      new Promise((resolve) => setTimeout(resolve, wait)).then(reportDropped),
+      pause(wait).then(reportDropped),
     );
   }
 }

@@ -37,15 +37,18 @@ function fragmentsOf(text: string): string[] {
   );
 }
 
-/** Describes anything that was thrown, without the caller's own token, whatever its shape. */
-export function describe(error: unknown, token?: string | null): string {
+/** Describes anything that was thrown, without the caller's own credentials, whatever their shape. */
+export function describe(
+  error: unknown,
+  credentials: readonly string[],
+): string {
   try {
     const text = error instanceof Error
       ? error.stack ?? String(error)
-      : JSON.stringify(error);
-    return token && token.length >= FRAGMENT
-      ? text.replaceAll(token, HIDDEN)
-      : String(text);
+      : String(JSON.stringify(error));
+    return credentials
+      .filter(({ length }) => length >= FRAGMENT)
+      .reduce((rest, credential) => rest.replaceAll(credential, HIDDEN), text);
   } catch {
     return "A value that cannot be described was thrown.";
   }

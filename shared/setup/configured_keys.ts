@@ -5,6 +5,7 @@ import {
   sha256,
   unverifiedClaims,
 } from "../lib/values.ts";
+import { MintedToken } from "../lib/minted_token.ts";
 import type { KeyKind } from "../types.ts";
 import { clean, type Read } from "./variables.ts";
 
@@ -15,14 +16,22 @@ export interface Key {
   readonly names: [string, ...string[]];
   readonly legacy: boolean;
   readonly fingerprint: string;
-  /** Set when the gateway does not know this key: what to send it, and what to mint tokens with. */
+  /** Set when the gateway does not know this key: the key and the role's token to send it instead. */
   readonly translation?: {
     readonly apikey: string;
-    readonly secret: Uint8Array;
+    readonly token: MintedToken;
   };
   /** Set when the key is known but cannot be used. */
   readonly refusal?: Refusal;
 }
+
+/** The Postgres role of a key with no user. */
+export const KEY_ROLES: Record<KeyKind, string> = {
+  publishable: "anon",
+  secret: "service_role",
+};
+
+const MINTED_SECONDS = 300;
 
 /** A variable that ends in `KEYS` holds several; one with a `fallback` names only unnamed keys. */
 const KEY_VARIABLES: [variable: string, kind: KeyKind, fallback?: string][] = [
@@ -95,20 +104,15 @@ export function readKeys(
       return { ...key, refusal: new Refusal("legacy_key_disabled") };
     }
     if (!jwtSecret || knownToGateway.has(key.text)) return key;
-    return anon
-      ? {
-        ...key,
-        translation: {
-          apikey: anon.text,
-          secret: new TextEncoder().encode(jwtSecret),
-        },
-      }
-      : {
-        ...key,
-        refusal: misconfigured(
-          "KEYGATE_JWT_SECRET needs a legacy key in SUPABASE_ANON_KEY.",
-        ),
-      };
+    if (!anon) {
+      const message =
+        "KEYGATE_JWT_SECRET needs a legacy key in SUPABASE_ANON_KEY.";
+      return { ...key, refusal: misconfigured(message) };
+    }
+    const claims = { role: KEY_ROLES[key.kind], iss: "keygate" };
+    const secret = new TextEncoder().encode(jwtSecret);
+    const token = new MintedToken(claims, secret, MINTED_SECONDS);
+    return { ...key, translation: { apikey: anon.text, token } };
   });
   return { keys, ignored };
 }

@@ -1,38 +1,36 @@
-import type { Issuer, Policy, RateLimit, Rule, UserOptions } from "../types.ts";
+import {
+  checkShape,
+  either,
+  fail,
+  FLAG,
+  is,
+  isFunction,
+  isText,
+  isWhole,
+  listOf,
+  matches,
+  optional,
+  SECTION,
+  type Shape,
+  type Test,
+} from "../lib/shapes.ts";
 import { isRecord } from "../lib/values.ts";
+import type {
+  ClientOptions,
+  CorsOptions,
+  Policy,
+  RateLimit,
+  Rule,
+} from "../types.ts";
+import { checkUserOptions } from "./user_options.ts";
 
-type Test = (value: unknown) => boolean;
-type Shape<T> = Record<keyof T, [test: Test, expected: string]>;
-
-const isText: Test = (value) =>
-  typeof value === "string" && value.trim() !== "";
-const isFunction: Test = (value) => typeof value === "function";
-const isCount: Test = (value) =>
-  Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 1e9;
-const is = (...choices: unknown[]): Test => (value) => choices.includes(value);
-const matches = (pattern: RegExp): Test => (value) =>
-  typeof value === "string" && pattern.test(value);
-const either = (...tests: Test[]): Test => (value) =>
-  tests.some((test) => test(value));
-const optional = (...tests: Test[]): Test => either(is(undefined), ...tests);
-const listOf = (test: Test): Test => (value) =>
-  Array.isArray(value) && value.length > 0 && Array.from(value).every(test);
-
-const isRule = matches(
-  /^(user|anyone|(publishable|secret)(:([^\s*:,]+\*?|\*))?)$/,
+const isRule: Test = either(
+  matches(/^(user|anyone|(publishable|secret)(:([^\s*:,]+\*?|\*))?)$/),
+  (rule) => isRecord(rule) && isFunction(rule.start),
 );
-const isOrigin = matches(/^[a-z][a-z\d+.-]*:\/\/[^\s/*?#A-Z]+$/);
-const isUserRole: Test = (role) =>
-  isText(role) && role !== "anon" && role !== "service_role";
-// Whoever can alter a JWKS in transit can sign in as anybody, so plain HTTP is for this machine.
-const isKeysUrl: Test = (url) =>
-  URL.canParse(String(url)) &&
-  matches(
-    /^(https:|http:\/\/(localhost|127\.0\.0\.1|\[::1\]|host\.docker\.internal)(:\d+)?\/)/,
-  )(
-    url,
-  );
-const FLAG: [Test, string] = [optional(is(true, false)), "true or false"];
+const isOrigin = matches(
+  /^[a-z][a-z\d+.-]*:\/\/(\[[\da-f:.]+\]|[^\s/:?#A-Z]+)(:(\d+|\*))?$/,
+);
 
 const POLICY: Shape<Policy> = {
   allow: [
@@ -40,114 +38,80 @@ const POLICY: Shape<Policy> = {
     'a rule or a non-empty list of rules: "publishable", "secret", "user", "anyone", "secret:NAME", "publishable:NAME"',
   ],
   admin: [optional(is(true, false), isText), "true or a secret key's name"],
-  user: [optional(isRecord), "an object"],
+  user: SECTION,
   cors: [optional(is(false), isRecord), "{ origins } or false"],
+  client: SECTION,
   webSocket: FLAG,
   rateLimit: [optional(isRecord), "{ requests, perSeconds }"],
   recordUsage: FLAG,
   log: [optional(is(false), isFunction), "a function or false"],
   env: [optional(isRecord), "a record of variables"],
 };
-const CORS: Shape<{ origins: unknown }> = {
+const CORS: Shape<CorsOptions> = {
   origins: [
-    listOf(isOrigin),
-    'a non-empty list of exact origins, like "https://app.example"',
+    optional(listOf(isOrigin)),
+    'a non-empty list of origins, like "https://app.example" or "https://*.app.example"',
   ],
-};
-const USER: Shape<UserOptions> = {
-  anonymous: FLAG,
-  aal: [optional(is("aal1", "aal2")), '"aal1" or "aal2"'],
-  roles: [
-    optional(listOf(isUserRole)),
-    "a non-empty list without anon and service_role",
-  ],
-  oauthClients: [
-    optional(is(true, false), listOf(isText)),
-    "true or a non-empty list of ids",
-  ],
-  checkSession: FLAG,
-  issuers: [
-    optional(listOf(isRecord)),
-    "a non-empty list of { issuer, jwksUrl, audience }",
-  ],
-};
-const ISSUER: Shape<Issuer> = {
-  issuer: [isText, "the tokens' iss"],
-  jwksUrl: [isKeysUrl, "an https URL"],
-  audience: [
-    either(isText, listOf(isText), is(false)),
-    "a string, a non-empty list or false",
+  credentials: FLAG,
+  exposeHeaders: [
+    optional(listOf(matches(/^[\w*.-]+$/))),
+    "a non-empty list of header names",
   ],
 };
 const RATE_LIMIT: Shape<RateLimit> = {
-  requests: [isCount, "a whole number from 1 to a billion"],
-  perSeconds: [isCount, "a whole number from 1 to a billion"],
+  requests: [isWhole(1, 1e9), "a whole number from 1 to a billion"],
+  perSeconds: [isWhole(1, 1e9), "a whole number from 1 to a billion"],
   by: [optional(isFunction), "a function"],
   whenUnavailable: [optional(is("admit", "refuse")), '"admit" or "refuse"'],
+  proxies: [optional(isWhole(0, 20)), "a whole number from 0 to 20"],
+};
+const CLIENT: Shape<ClientOptions> = {
+  db: SECTION,
+  global: SECTION,
+  realtime: SECTION,
+  storage: SECTION,
+  tracePropagation: [optional(is(true, false), isRecord), "true or an object"],
 };
 
-/** Returns the policy's rules. Throws on anything senseless: a typo must not switch a check off. */
+/** Returns the policy's key and user rules. Throws on anything senseless. */
 export function checkPolicy(policy: Policy): Rule[] {
   checkShape("policy", policy, POLICY);
-  if (policy.cors) checkShape("cors", policy.cors, CORS);
+  const rules = [policy.allow].flat().filter((rule) =>
+    typeof rule === "string"
+  );
+  if (policy.cors) checkCors(policy.cors);
+  if (policy.client) checkClient(policy.client);
   if (policy.rateLimit) checkShape("rateLimit", policy.rateLimit, RATE_LIMIT);
-  const rules = [policy.allow].flat();
   if (policy.user) checkUserOptions(policy.user, rules);
   return rules;
 }
 
-function checkUserOptions(user: UserOptions, rules: Rule[]): void {
-  checkShape("user", user, USER);
-  const admitsSignedOut = rules.some((rule) =>
-    rule === "anyone" || rule.startsWith("publishable")
+function checkCors(cors: CorsOptions): void {
+  checkShape("cors", cors, CORS);
+  if (cors.origins) return;
+  if (cors.credentials) fail("cors.credentials needs cors.origins");
+  // An unset variable must not turn a list of origins into every origin.
+  if ("origins" in cors || !cors.exposeHeaders) {
+    fail(`cors.origins must be ${CORS.origins[1]}`);
+  }
+}
+
+/** The guard alone says who is calling. */
+function checkClient(client: ClientOptions): void {
+  checkShape("client", client, CLIENT);
+  const { global, realtime = {} } = client;
+  const headers = global?.headers ?? {};
+  if (!isRecord(headers) || Symbol.iterator in headers) {
+    fail("client.global.headers must be a plain object");
+  }
+  const names = [...new Headers(headers).keys()];
+  for (const settings of [realtime, realtime.params, realtime.headers]) {
+    names.push(...Object.keys(settings ?? {}));
+  }
+  const taken = names.find((name) =>
+    /^(apikey|authorization|access_?token|fetch)$/i.test(name)
   );
-  if (admitsSignedOut && (user.anonymous === false || user.aal === "aal2")) {
-    fail(
-      "user.anonymous and user.aal cannot stand beside a publishable or anyone rule: a caller could drop the token",
-    );
+  if (taken) {
+    fail(`client cannot set ${taken}, which could change who is calling`);
   }
-  if (!user.issuers) return;
-  if (user.checkSession) {
-    fail(
-      "user.checkSession cannot stand beside user.issuers: Auth knows no third-party sessions",
-    );
-  }
-  for (const entry of user.issuers) {
-    checkShape("user.issuers[]", entry, ISSUER);
-    const sharesKeys = /\bgoogle(apis)?\.com\b/i.test(
-      `${entry.issuer} ${entry.jwksUrl}`,
-    );
-    if (sharesKeys && entry.audience === false) {
-      fail(
-        "Firebase signs every project's tokens with the same keys: set audience to the project's id",
-      );
-    }
-  }
-  if (
-    new Set(user.issuers.map(({ issuer }) => issuer)).size < user.issuers.length
-  ) {
-    fail("user.issuers lists an issuer twice");
-  }
-}
-
-function checkShape(
-  path: string,
-  value: unknown,
-  shape: Record<string, [Test, string]>,
-): void {
-  if (!isRecord(value)) fail(`${path} must be an object`);
-  for (const name of Object.keys(value)) {
-    if (!Object.hasOwn(shape, name)) {
-      fail(
-        `${path}.${name} is not an option (${Object.keys(shape).join(", ")})`,
-      );
-    }
-  }
-  for (const [name, [test, expected]] of Object.entries(shape)) {
-    if (!test(value[name])) fail(`${path}.${name} must be ${expected}`);
-  }
-}
-
-function fail(message: string): never {
-  throw new TypeError(`Keygate: ${message}.`);
 }

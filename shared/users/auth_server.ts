@@ -1,12 +1,13 @@
-import type { Key } from "../setup/configured_keys.ts";
-import { Refusal, unavailable } from "../http/refusals.ts";
-import type { User } from "../types.ts";
+import type { Identity, Project } from "../clients/identity.ts";
+import { fetchAs } from "../clients/transport.ts";
+import { misconfigured, Refusal, unavailable } from "../http/refusals.ts";
 import { getJson, withBreaker } from "../lib/upstream.ts";
+import type { User } from "../types.ts";
 
 type AuthCheck = (
   token: string,
   user: User,
-  key: Key,
+  via: Identity,
 ) => Promise<Refusal | undefined>;
 
 const SESSION_ENDED: unknown[] = [
@@ -17,13 +18,14 @@ const SESSION_ENDED: unknown[] = [
 /** What a proxy or a firewall answers to an odd request. */
 const PROVOKED = [400, 403, 413, 431, 494];
 
-/** Asks Auth whether a token is genuine and its session alive. No refusal means yes. */
-export function createAuthCheck(url: string): AuthCheck {
-  const ask: AuthCheck = withBreaker(async (token, user, key) => {
-    const { status, body } = await getJson(`${url}/auth/v1/user`, {
-      apikey: key.translation?.apikey ?? key.text,
-      authorization: `Bearer ${token}`,
-    });
+/** Asks Auth, with the key of `via`, whether a token is genuine and its session alive. No refusal means yes. */
+export function createAuthCheck(project: Project): AuthCheck {
+  const ask: AuthCheck = withBreaker(async (token, user, via) => {
+    const { status, body } = await getJson(
+      `${project.url}/auth/v1/user`,
+      {},
+      fetchAs(project, { ...via, session: { user, token } }),
+    );
     if (status === 200 && body.id === user.id) return undefined;
     if (status === 400 || status === 403) {
       if (SESSION_ENDED.includes(body.error_code)) {
@@ -37,15 +39,22 @@ export function createAuthCheck(url: string): AuthCheck {
         );
       }
     }
-    if (status === 401) return new Refusal("revoked_api_key");
+    if (status === 401) {
+      // A borrowed key is not the caller's fault, and a 401 would sign them out.
+      return via.choices
+        ? misconfigured(
+          "The gateway refuses every key in SUPABASE_PUBLISHABLE_KEYS.",
+        )
+        : new Refusal("revoked_api_key");
+    }
     // Returned, not thrown: one caller's crafted tokens must not pause the checks for everybody.
     if (PROVOKED.includes(status)) {
       return unavailable(`Auth gave no verdict: status ${status}`);
     }
     throw new Error(`status ${status}`);
   });
-  return (token, user, key) =>
-    ask(token, user, key).catch((error) =>
+  return (token, user, via) =>
+    ask(token, user, via).catch((error) =>
       unavailable(`Auth gave no verdict: ${error}`)
     );
 }

@@ -1,45 +1,39 @@
 import type { Credentials } from "../http/credentials.ts";
-import type { Key } from "../setup/configured_keys.ts";
-import type { Keyring } from "../keys/keyring.ts";
 import { Refusal } from "../http/refusals.ts";
-import type { Tokens, Verdict } from "./token_verifier.ts";
-import { sha256, unverifiedClaims } from "../lib/values.ts";
+import type { Keyring } from "../keys/keyring.ts";
+import { legacyRole } from "../keys/presented_key.ts";
+import { unverifiedClaims } from "../lib/values.ts";
+import type { Key } from "../setup/configured_keys.ts";
+import type { Token } from "./token_claims.ts";
 
 /**
- * Decides what `Authorization` is: a harmless echo of the key (null), a user, or a reason to refuse.
- * A bad token never falls back to the key's own role.
+ * Says what `Authorization` is: nothing to act on (null), a token that must
+ * verify as a user, or a reason to refuse. `isOpen` is for an `"anyone"`
+ * function, whose handler may have a scheme of its own.
  */
-export function checkBearer(
-  { token, isBearer }: Credentials,
-  key: Key,
+export function readAuthorization(
+  { token, tokenDigest, isBearer }: Credentials,
+  key: Key | null,
   keyring: Keyring,
-  tokens: Tokens,
-  arrivedAt: number,
-): Verdict | null | Promise<Verdict> {
-  if (token === null || token === key.text) return null;
-  // A server that relays a signed-out client's header must not end up as service_role, so the
-  // signs of being signed out are ignored beside a publishable key only.
-  const mayBeSignedOut = key.kind === "publishable";
-  if (token === "") return mayBeSignedOut ? null : new Refusal("invalid_token");
+  isOpen: boolean,
+): Token | Refusal | null {
+  if (token === null || token === key?.text) return null;
+  // A server that relays a signed-out client's header must not end up as
+  // service_role, so nothing is overlooked beside a secret key.
+  const isPublic = key?.kind !== "secret";
+  if (token === "") return isPublic ? null : new Refusal("invalid_token");
 
-  const digest = sha256(token);
-  const other = keyring.get(digest);
-  if (other?.legacy && other.kind === key.kind) return null;
-  if (other || token.startsWith("sb_")) return new Refusal("conflicting_keys");
-
-  const remembered = isBearer && tokens.remembered(digest);
-  if (remembered) return remembered;
-
-  const claims = unverifiedClaims(token);
-  const keyRole = claims?.sub === undefined ? claims?.role : undefined;
-  if (keyRole === "anon" && mayBeSignedOut) return null;
-  if (keyRole === "anon" || keyRole === "service_role") {
-    return new Refusal("conflicting_keys");
-  }
-  if (!claims || !isBearer) return new Refusal("invalid_token");
-  return tokens.verify(
-    { text: token, digest, issuer: claims.iss },
-    key,
-    arrivedAt,
-  );
+  const says = unverifiedClaims(token);
+  if (key) {
+    const other = keyring.get(tokenDigest);
+    if (other?.legacy && other.kind === key.kind) return null;
+    if (legacyRole(says) === "anon" && isPublic) return null;
+    if (other || token.startsWith("sb_") || legacyRole(says)) {
+      return new Refusal("conflicting_keys");
+    }
+    if (isOpen && isPublic && !says) return null;
+  } else if (isOpen && !(isBearer && says?.sub !== undefined)) return null;
+  return says && isBearer
+    ? { text: token, digest: tokenDigest, says }
+    : new Refusal("invalid_token");
 }

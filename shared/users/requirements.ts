@@ -1,19 +1,26 @@
 import { Refusal } from "../http/refusals.ts";
-import type { User, UserOptions } from "../types.ts";
 import { isRecord } from "../lib/values.ts";
+import type { Issuer, User, UserOptions } from "../types.ts";
 
-/** Applies the `user` options to a verified user. No refusal means admitted. */
-export function createUserCheck(
-  options: UserOptions = {},
-): (user: User) => Refusal | undefined {
+/** No refusal means admitted. */
+export type UserCheck = (user: User) => Refusal | undefined;
+
+/** Applies the `user` options to a verified user. */
+export function createUserCheck(options: UserOptions = {}): UserCheck {
   const { anonymous = true, aal, oauthClients = false } = options;
   const roles = new Set(options.roles ?? ["authenticated"]);
   const apps = new Set<unknown>(
     typeof oauthClients === "boolean" ? [] : oauthClients,
   );
   const thirdParties = new Set<unknown>(
-    options.issuers?.map(({ issuer }) => issuer),
+    options.issuers?.filter((entry) => !isSupabaseAuth(entry)).map((
+      { issuer },
+    ) => issuer),
   );
+  const claims = Object.entries(options.claims ?? {}).map(([path, wanted]) => ({
+    path,
+    wanted: new Set<unknown>([wanted].flat()),
+  }));
   const refuse = (message: string): Refusal =>
     new Refusal("user_not_allowed", { message });
 
@@ -30,10 +37,31 @@ export function createUserCheck(
     if (!anonymous && isAnonymous(user)) {
       return refuse("The sign-in is anonymous.");
     }
+    for (const { path, wanted } of claims) {
+      const found = [claimAt(user.claims, path)].flat();
+      if (!found.some((value) => wanted.has(value))) {
+        return refuse(`The token's ${path} is not as user.claims asks.`);
+      }
+    }
     if (aal === "aal2" && user.claims.aal !== "aal2") {
       return new Refusal("mfa_required");
     }
   };
+}
+
+/** An `iss` can be any address, such as a custom domain, but Auth's paths are always the same. */
+function isSupabaseAuth({ issuer, jwksUrl }: Issuer): boolean {
+  return [issuer, jwksUrl].some((url) => /\/auth\/v1(\/|$)/.test(url));
+}
+
+/** Follows a dotted path. A name may have dots of its own, as Auth0's `https://app.example/roles` does. */
+function claimAt(parent: unknown, path: string): unknown {
+  if (!isRecord(parent)) return undefined;
+  if (Object.hasOwn(parent, path)) return parent[path];
+  const name = Object.keys(parent).find((name) => path.startsWith(`${name}.`));
+  return name === undefined
+    ? undefined
+    : claimAt(parent[name], path.slice(name.length + 1));
 }
 
 /** Whether anybody could have made this account, in Supabase Auth or in Firebase. */

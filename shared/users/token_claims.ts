@@ -5,42 +5,64 @@ import {
   type JWTVerifyGetKey,
   UnsecuredJWT,
 } from "../lib/deps.ts";
+import { deepFreeze } from "../lib/values.ts";
 import type { User } from "../types.ts";
 
-/** Seconds, as in PostgREST: a token that passes here must pass there. */
-const clockTolerance = 30;
+/** A token still to be verified. */
+export interface Token {
+  readonly text: string;
+  readonly digest: string;
+  /** What it says of itself. */
+  readonly says: JWTPayload;
+}
+
+/** The `aud` values admitted, or undefined for any. */
+export type Audience = string[] | undefined;
+
 const UNSIGNED_HEADER = base64url.encode('{"alg":"none"}');
 
 /** Checks a token's signature and claims, or throws. */
 export async function verifyClaims(
-  text: string,
+  token: Token,
   keys: JWTVerifyGetKey,
   algorithms: string[],
-  audience: string | string[] | undefined,
+  audience: Audience,
 ): Promise<User> {
-  const { payload } = await jwtVerify(text, keys, {
+  const { payload } = await jwtVerify(token.text, keys, {
     algorithms,
-    audience,
-    clockTolerance,
+    ...demands(token, audience),
   });
-  return toUser(text, payload);
+  return toUser(token, payload);
 }
 
 /** Checks the claims alone, or throws. Auth must then vouch for the signature. */
-export function readClaims(text: string, audience: string): User {
-  const unsigned = `${UNSIGNED_HEADER}.${text.split(".")[1]}.`;
+export function readClaims(token: Token, audience: Audience): User {
+  const unsigned = `${UNSIGNED_HEADER}.${token.text.split(".")[1]}.`;
   return toUser(
-    text,
-    UnsecuredJWT.decode(unsigned, { audience, clockTolerance }).payload,
+    token,
+    UnsecuredJWT.decode(unsigned, demands(token, audience)).payload,
   );
 }
 
-function toUser(text: string, payload: JWTPayload): User {
+/** As in PostgREST: a token that passes here must pass there. */
+function demands({ says }: Token, audience: Audience): object {
+  // jose refuses an `iat` in the future only when it is given an age limit.
+  const maxTokenAge = says.iat === undefined
+    ? undefined
+    : Number.MAX_SAFE_INTEGER;
+  return { audience, clockTolerance: 30, maxTokenAge };
+}
+
+function toUser({ text }: Token, payload: JWTPayload): User {
   const { sub, role, exp } = payload;
   // The token goes on in a header, and a base64 decoder would overlook spaces and line ends in it.
   const isCompact = /^[\w-]+\.[\w-]+\.[\w-]+$/.test(text);
-  // An OpenID Connect ID token has the same signer and `sub`, but no `role`.
-  if (!isCompact || !isFilled(sub) || !isFilled(role) || exp === undefined) {
+  // An OpenID Connect ID token has the same signer and `sub`, but no `role`. A
+  // token minted for an app key would shed that key's scopes by passing as its owner.
+  if (
+    !isCompact || !isFilled(sub) || !isFilled(role) || exp === undefined ||
+    "app_key" in payload
+  ) {
     throw new TypeError("Not a user's access token.");
   }
   return deepFreeze({ id: sub, claims: { ...payload, sub, role, exp } });
@@ -48,12 +70,4 @@ function toUser(text: string, payload: JWTPayload): User {
 
 function isFilled(claim: unknown): claim is string {
   return typeof claim === "string" && claim !== "";
-}
-
-/** A user is remembered between requests, so no handler may alter one. */
-function deepFreeze<T>(value: T): T {
-  if (typeof value === "object" && value !== null) {
-    Object.values(value).forEach(deepFreeze);
-  }
-  return Object.freeze(value);
 }

@@ -5,6 +5,7 @@ import {
   ANY_KEY,
   both,
   expect,
+  fullScenario,
   offline,
   scenario,
   USER_ID,
@@ -56,7 +57,7 @@ scenario(
   },
 );
 
-scenario(
+fullScenario(
   "Auth and Realtime see the user too, even beside a secret key",
   async (p) => {
     const call = p.serve("secret", {}, async (_, { supabase }) => {
@@ -84,7 +85,7 @@ scenario("admin exists only when asked for", async (p) => {
   ]);
 });
 
-scenario(
+fullScenario(
   "admin carries no user's token, even after a sign-in through it",
   async (p) => {
     p.faults.token = () =>
@@ -141,7 +142,17 @@ scenario("admin picks its key in order", async (p) => {
   const lingering = { SUPABASE_SECRET_KEYS: JSON.stringify(p.keys.secret) };
   delete p.keys.secret.default;
   assert.equal(await picked(true, p.pub, lingering), p.cron);
-  assert.equal(await picked("default", p.pub, lingering), "misconfigured");
+  const named = p.serve(
+    { allow: ANY_KEY, admin: "default" },
+    lingering,
+    viaAdmin,
+  );
+  assert.equal(
+    await (await named({ apikey: p.pub })).json(),
+    null,
+    "another key stood in for the named one",
+  );
+  await expect(named({ apikey: p.pub }), "500 misconfigured");
 });
 
 scenario(

@@ -120,8 +120,7 @@ scenario(
         ["SUPABASE_SECRET_KEYS", `{"default":"${p.secret}"`],
         ["SUPABASE_PUBLISHABLE_KEYS", `default":"${p.pub}"}`],
         ["KEYGATE_SECRET_KEYS", `["${p.secret}"]`],
-        ["SUPABASE_JWKS", `{"keys":${p.secret}}`],
-        ["SUPABASE_JWKS", `{"keys":[1]}`],
+
         ["KEYGATE_LEGACY_KEYS", "disabled"],
         ["SUPABASE_SECRET_KEYS", "{}", NO_KEYS],
       ]
@@ -151,3 +150,28 @@ scenario("an entry that is no key is logged, unless it is empty", (p) => {
   ]);
   assertNoLeak(JSON.stringify(p.events), [swapped]);
 });
+
+scenario(
+  "a broken SUPABASE_JWKS is logged, and the published keys stand in",
+  async (p) => {
+    for (
+      const SUPABASE_JWKS of [
+        `{"keys":${p.secret}}`,
+        '{"keys":[1]}',
+        "{}",
+        "7",
+        '{"keys":[{"kty":"oct","k":"*"}]}',
+      ]
+    ) {
+      const call = p.serve("publishable", { SUPABASE_JWKS });
+      const [{ event, message }] = p.events;
+      assert.deepEqual([event, message], [
+        "entry_ignored",
+        "SUPABASE_JWKS is not a JSON Web Key Set.",
+      ]);
+      await expect(call({ apikey: p.pub }), "anon");
+      await expect(call(both(p.pub, p.user)), "authenticated");
+      p.events.length = 0;
+    }
+  },
+);

@@ -49,7 +49,7 @@ table({
   "anyone admits no key, and leaves Authorization alone": (p) => ["anyone", { authorization: `Bearer ${p.user}` }, "anon"],
   "anyone keeps a key's role": (p) => ["anyone", { apikey: p.secret }, "service_role"],
   "anyone refuses a wrong key": () => ["anyone", { apikey: "wrong" }, "401 invalid_api_key"],
-  "anyone refuses a bad token beside a key": (p) => ["anyone", both(p.pub, "junk"), "401 invalid_token"],
+  "anyone refuses a bad token beside a key": async (p) => ["anyone", both(p.pub, await p.token({ aud: "other" })), "401 invalid_token"],
 
   "Chrome may not send a secret key": (p) => ["secret", agent(p, CHROME), "401 secret_key_in_browser"],
   "nor may Firefox": (p) => ["secret", agent(p, "Mozilla/5.0 (X11; rv:140.0) Gecko/20100101 Firefox/140.0"), "401 secret_key_in_browser"],

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import * as api from "../../shared/mod.ts";
-import { expect, scenario } from "../support/project.ts";
+
+import { entry as api, expect, scenario } from "../support/project.ts";
 
 const issuer = {
   issuer: "https://tenant.example/",

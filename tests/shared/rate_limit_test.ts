@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { clientAddress } from "../../shared/http/client_address.ts";
+import { addressReader } from "../../shared/http/client_address.ts";
 import {
   ANY_KEY,
   both,
   expect,
+  from,
   offline,
   scenario,
 } from "../support/project.ts";
@@ -12,9 +13,10 @@ import { never } from "../support/time.ts";
 const RPC = "keygate_rate_limit";
 const limited = (more = {}, allow = ANY_KEY) => ({
   allow,
-  rateLimit: { requests: 2, perSeconds: 60, ...more },
+  rateLimit: { requests: 5, perSeconds: 60, ...more },
 });
-const from = (address) => ({ "x-forwarded-for": address });
+const addressOf = (headers, url = "http://kong:8000", proxies = 0) =>
+  addressReader(url, proxies)(new Request(url, { headers }));
 
 /** Records what Postgres is asked to count. */
 function buckets(p) {
@@ -93,7 +95,7 @@ scenario("on hosted, only cf-connecting-ip tells callers apart", async (p) => {
     globalThis.fetch = realFetch;
   }
   assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [0, 0, 2]);
-  assert.equal(clientAddress(new Headers(from("192.0.2.1")), true), undefined);
+  assert.equal(addressOf(from("192.0.2.1"), SUPABASE_URL), undefined);
 });
 
 Deno.test("every spelling of an address, or of a /64, counts as one", () => {
@@ -112,7 +114,7 @@ Deno.test("every spelling of an address, or of a /64, counts as one", () => {
     group,
   ) => [
     ...new Set(
-      group.map((text) => clientAddress(new Headers(from(text)), false)),
+      group.map((text) => addressOf(from(text))),
     ),
   ]);
   assert.deepEqual([groups.flat().length, new Set(groups.flat()).size], [

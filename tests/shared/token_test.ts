@@ -38,12 +38,17 @@ const ways = {
     p.keys.jwtSecret,
     crypto.randomUUID(),
   ],
+  "user.jwtSecret": (
+    p,
+  ) => [{}, p.keys.jwtSecret, crypto.randomUUID(), {
+    jwtSecret: ` "${p.keys.jwtSecret}"\n`,
+  }],
   "Auth": (p) => [{}, p.keys.jwtSecret, crypto.randomUUID()],
 };
 for (const [way, arrange] of Object.entries(ways)) {
   scenario(`tokens verified by ${way}`, async (p) => {
-    const [env, signer, stranger] = await arrange(p);
-    const call = p.serve("publishable", env);
+    const [env, signer, stranger, user] = await arrange(p);
+    const call = p.serve({ allow: "publishable", user }, env);
     const check = async (claims, expected, key = signer) =>
       expect(
         call(both(p.pub, await p.token(claims, key))),
@@ -53,6 +58,8 @@ for (const [way, arrange] of Object.entries(ways)) {
     await check({ exp: now() - 40 }, "401 expired_token");
     await check({ exp: undefined }, INVALID);
     await check({ nbf: now() + 60 }, INVALID);
+    await check({ iat: now() + 60 }, INVALID);
+    await check({ app_key: { id: 1, scopes: [] } }, INVALID);
     await check({ sub: "" }, INVALID);
     await check({ sub: 7 }, INVALID);
     await check({ sub: undefined }, INVALID);
@@ -69,6 +76,7 @@ for (const [way, arrange] of Object.entries(ways)) {
       iss: "https://anything.example",
       aud: ["authenticated", "more"],
       nbf: now() + 20,
+      iat: now() + 20,
     }, "authenticated");
     await check(
       { exp: now() - 10 },
@@ -89,17 +97,24 @@ for (const alg of ["RS256", "RS512", "EdDSA"]) {
 }
 
 scenario(
-  "ES512 tokens, which Deno 2.1.4 cannot verify, go by Auth's word",
+  "ES512 tokens go by Auth's word, if the JWKS lists their kid",
   async (p) => {
-    const token = `${encode({ alg: "ES512" })}.${
-      p.user.split(".")[1]
-    }.c2lnbmF0dXJl`;
-    await expect(p.serve("user")(both(p.pub, token)), INVALID);
+    const token = (kid) =>
+      `${encode({ alg: "ES512", kid })}.${p.user.split(".")[1]}.c2lnbmF0dXJl`;
+    const listed = token(p.keys.signing[0].jwk.kid);
+    await expect(p.serve("user")(both(p.pub, listed)), INVALID);
     p.faults.user = () => Response.json({ id: USER_ID });
-    await expect(
-      p.serve("user", {}, offline)(both(p.pub, token)),
-      "authenticated",
-    );
+    for (const env of [{}, { SUPABASE_JWKS: "" }]) {
+      const call = p.serve("user", env, offline);
+      await expect(call(both(p.pub, listed)), "authenticated");
+      for (const kid of [undefined, "made-up"]) {
+        await expect(
+          call(both(p.pub, token(kid))),
+          INVALID,
+        );
+      }
+    }
+    assert.equal(p.calls("user").length, 3);
   },
 );
 

@@ -1,4 +1,5 @@
 // Checked by `deno task check`, never run: each @ts-expect-error fails if the types loosen.
+import * as lean from "../../shared/lean.ts";
 import { type Guard, guard } from "../../shared/mod.ts";
 
 guard(
@@ -21,16 +22,18 @@ guard(
   },
   (_, { caller, admin }) => Response.json([caller.user.id, admin]),
 );
-// @ts-expect-error: a secret key may come with no user
-guard(
-  { allow: ["user", "secret"] },
-  (_, { caller }) => new Response(caller.user.id),
-);
-// @ts-expect-error: "anyone" may come with no key
-guard(
-  { allow: ["user", "anyone"] },
-  (_, { caller }) => new Response(caller.key.name),
-);
+guard({ allow: ["user", "secret"] }, (_, { caller }) =>
+  // @ts-expect-error: a secret key may come with no user
+  new Response(caller.user.id));
+guard({ allow: ["user", "anyone"] }, (_, { caller }) =>
+  // @ts-expect-error: "anyone" may come with no key
+  new Response(caller.key.name));
+guard({ allow: "user", user: { withoutKey: true } }, (_, { caller }) => {
+  // @ts-expect-error: withoutKey may come with no key
+  caller.key.name;
+  const email: string | undefined = caller.user.claims.email;
+  return Response.json([email, caller.user.claims.app_metadata?.role]);
+});
 // @ts-expect-error: admin was not asked for
 guard({ allow: "secret" }, (_, { admin }) => Response.json(admin));
 // @ts-expect-error: no such rule
@@ -42,6 +45,11 @@ type Database = {
     Tables: {
       notes: { Row: Row; Insert: Row; Update: Partial<Row>; Relationships: [] };
     };
+    Views: Record<never, never>;
+    Functions: Record<never, never>;
+  };
+  billing: {
+    Tables: { invoices: Database["public"]["Tables"]["notes"] };
     Views: Record<never, never>;
     Functions: Record<never, never>;
   };
@@ -58,3 +66,31 @@ typed(
     return new Response(data[0].body + caller.user.id);
   },
 );
+
+const billing: Guard<Database, "billing"> = guard;
+billing(
+  { allow: "secret", client: { db: { schema: "billing" } } },
+  (_, { supabase }) => {
+    // @ts-expect-error: that table is in another schema
+    supabase.from("notes");
+    return Response.json(supabase.from("invoices"));
+  },
+);
+
+const typedLean: lean.Guard<Database> = lean.guard;
+typedLean(
+  { allow: "user", admin: true },
+  async (_, { caller, supabase, admin }) => {
+    const { data } = await supabase.from("notes").select().throwOnError();
+    // @ts-expect-error: no such column
+    data[0].title;
+    // @ts-expect-error: the lean clients are the Data API's alone
+    admin.auth;
+    await admin.schema("billing").from("invoices").select();
+    return new Response(data[0].body + caller.user.id);
+  },
+);
+lean.guard({ allow: "user" }, async (_, { supabase }) => {
+  await supabase.schema("any").from("table").select();
+  return Response.json(await supabase.rpc("anything", { a: 1 }));
+});

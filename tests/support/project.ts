@@ -1,7 +1,7 @@
 // A project for the module's tests: the local stack's gateway in front of a scripted Auth and Data
 // API. It starts in a millisecond, runs on Deno 2.1.4, and can be made to fail in any way.
 import assert from "node:assert/strict";
-import { guard } from "../../shared/mod.ts";
+
 import { newKey } from "../../tools/lib/keys.ts";
 import { bearerOf, createGateway } from "../../tools/stack/gateway.ts";
 import {
@@ -14,11 +14,20 @@ import {
 } from "../../tools/stack/keys.ts";
 import { now, withClock } from "./time.ts";
 
+/** `ENTRY=lean.ts` runs the same tests against the other entry point. */
+export const IS_LEAN = Deno.env.get("ENTRY") === "lean.ts";
+export const entry =
+  await (IS_LEAN
+    ? import("../../shared/lean.ts")
+    : import("../../shared/mod.ts"));
+
 export const USER_ID = crypto.randomUUID();
 export const ANY_KEY = ["publishable", "secret"];
 export const CHROME =
   "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36";
 export const UPGRADE = { upgrade: "websocket", connection: "Upgrade" };
+export const alone = (token) => ({ authorization: `Bearer ${token}` });
+export const from = (address) => ({ "x-forwarded-for": address });
 export const both = (apikey, token) => ({
   apikey,
   authorization: `Bearer ${token}`,
@@ -129,7 +138,7 @@ export async function startProject() {
         ? { allow: policy }
         : policy;
       const log = (event) => events.push(event);
-      const guarded = guard(
+      const guarded = entry.guard(
         { log, ...options, env: { ...environmentOf(keys, url), ...env } },
         handler,
       );
@@ -164,6 +173,9 @@ export function table(rows) {
     });
   }
 }
+
+/** A scenario for Auth, Storage, Realtime or `invoke`, which lean.ts does not have. */
+export const fullScenario = IS_LEAN ? () => {} : scenario;
 
 /** Fails if the text holds more than 6 consecutive random characters of any of the secrets. */
 export function assertNoLeak(text, secrets) {

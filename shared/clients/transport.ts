@@ -1,0 +1,104 @@
+import { answerOf, type Fetch } from "../lib/upstream.ts";
+import { pause } from "../lib/waiting.ts";
+import { type Identity, mintedFor, type Project } from "./identity.ts";
+import { canSendAgain, withinOrigin } from "./redirects.ts";
+
+/** What a client holds in place of a key, so that printing one gives nothing away. */
+export const STAND_IN = "set-by-keygate";
+
+/** About 3 s in all. */
+const CLOCK_PAUSES_MS = [100, 200, 400, 600, 800, 900];
+
+/**
+ * A `fetch` that calls the project as `identity`. Every call that carries a
+ * caller's key or a picked one goes through here.
+ */
+export function fetchAs(
+  project: Project,
+  identity: Identity,
+  base?: Fetch,
+): Fetch {
+  return async (input, init = {}) => {
+    const url = new URL(String(input)).href;
+    const service = url.slice(project.url.length).split("/")[1];
+    const { revocation } = project;
+    const pauses = [...CLOCK_PAUSES_MS];
+    let choices = identity.choices ?? [];
+    let key = revocation.firstLive(choices) ?? identity.key;
+    while (true) {
+      const headers = await headersFor(
+        { ...identity, key },
+        service,
+        init.headers,
+      );
+      const response = await withinOrigin(
+        url,
+        { ...init, headers },
+        base ?? fetch,
+      );
+      if (response.status !== 401 || !canSendAgain(init)) return response;
+
+      const { body } = await answerOf(response.clone());
+      if (service === "rest" && isClockFault(response, body)) {
+        const wait = pauses.shift();
+        if (!wait) return response;
+        await pause(wait);
+      } else {
+        // The Data API and Auth give their own refusals a code, and the gateway does not.
+        const mayBeKey = service === "functions" ||
+          !(body.code ?? body.error_code);
+        if (choices.length === 0 || !mayBeKey) return response;
+        // A call that ran must not run again, so the gateway has to confirm it, or have said so.
+        const revoked = await revocation.suspect(key) ??
+          (service !== "functions" && /api ?key/i.test(`${body.message}`));
+        choices = choices.filter((other) => other !== key);
+        const next = revoked && revocation.firstLive(choices);
+        if (!next) return response;
+        key = next;
+      }
+      await response.body?.cancel();
+    }
+  };
+}
+
+/** Fills in the credentials. One that the handler gave for this call stays. */
+async function headersFor(
+  identity: Identity,
+  service: string,
+  given: RequestInit["headers"],
+): Promise<Headers> {
+  const { key, session, presented } = identity;
+  const headers = new Headers(given);
+  const fill = (name: string, value: string | undefined): void => {
+    if (headers.get(name)?.endsWith(STAND_IN) === false) return;
+    if (value) headers.set(name, value);
+    else headers.delete(name);
+  };
+  let apikey = key.text;
+  let token = session?.token;
+  if (service === "functions") {
+    // Another function judges the caller for itself, and is never shown a minted token.
+    if (key.legacy) token ??= apikey;
+    for (const [name, value] of Object.entries(presented ?? {})) {
+      fill(name, value);
+    }
+  } else {
+    apikey = key.translation?.apikey ?? apikey;
+    token ??= await mintedFor(identity)?.fresh() ?? apikey;
+  }
+  fill("apikey", apikey);
+  fill("authorization", token && `Bearer ${token}`);
+  return headers;
+}
+
+/** The gateway's clock can be ahead of the Data API's for a moment. Such a call never ran. */
+function isClockFault(
+  { headers }: Response,
+  body: Record<string, unknown>,
+): boolean {
+  // The answer to a HEAD request says it in the header alone.
+  const reason = body.code === "PGRST303"
+    ? body.message
+    : headers.get("www-authenticate");
+  return /issued at future/i.test(`${reason}`);
+}

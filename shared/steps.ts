@@ -1,0 +1,204 @@
+import { type Access, RequestContext } from "./clients/context.ts";
+import {
+  type ClientFactory,
+  type Identity,
+  mintedFor,
+  pickKey,
+  type Project,
+} from "./clients/identity.ts";
+import { type AddressOf, addressReader } from "./http/client_address.ts";
+import { type Credentials, readCredentials } from "./http/credentials.ts";
+import { misconfigured, Refusal } from "./http/refusals.ts";
+import { checkExposure } from "./keys/exposure.ts";
+import {
+  byPreference,
+  createKeyring,
+  type Keyring,
+  type RuledKey,
+} from "./keys/keyring.ts";
+import { findKey } from "./keys/presented_key.ts";
+import { Revocation } from "./keys/revocation.ts";
+import type { Log } from "./logs/log.ts";
+import { type Bookkeeping, createBookkeeping } from "./metering/bookkeeping.ts";
+import { createRateLimit, type RateCheck } from "./metering/rate_limit.ts";
+import { createUsage } from "./metering/usage.ts";
+import type { Key } from "./setup/configured_keys.ts";
+import type { Environment } from "./setup/environment.ts";
+import type { Caller, Policy, Rule } from "./types.ts";
+import { readAuthorization } from "./users/authorization_header.ts";
+import { createUserCheck, type UserCheck } from "./users/requirements.ts";
+import {
+  createTokenVerifier,
+  type TokenVerifier,
+} from "./users/token_verifier.ts";
+import type { Verdict } from "./users/verdicts.ts";
+
+/** Who a rule has let in, and how their `supabase` calls. */
+export interface Admission {
+  readonly caller: Caller;
+  /** The project's key that the caller presented. With none, a publishable one is borrowed. */
+  readonly key: RuledKey | null;
+  /** Whom the calls run as, if not the key's role; or why `supabase` cannot be used. */
+  readonly as?: Omit<Identity, "key" | "choices"> | Refusal;
+  /** What Row Level Security knows of a caller who is not a user but acts for one. */
+  readonly claims?: Access["claims"];
+  /** For the handler, in place of a request whose body has been read. */
+  readonly request?: Request;
+}
+
+const NO_KEY_TO_LEND = misconfigured(
+  "A request with no key needs one to call the project, and SUPABASE_PUBLISHABLE_KEYS has no live key to lend it.",
+);
+const NO_ADMIN_KEY = misconfigured(
+  "`admin` finds no live key in SUPABASE_SECRET_KEYS.",
+);
+
+/**
+ * The steps of one function's decision. All parsing and indexing is done here
+ * at set-up, so that a request only looks things up.
+ */
+export class Steps {
+  readonly addressOf: AddressOf;
+  readonly books: Bookkeeping;
+  readonly checkUser: UserCheck;
+  readonly checkRate: RateCheck | undefined;
+  readonly noteUsage: (request: Request, key: RuledKey) => void;
+  /** Whether a request with no credentials at all is admitted. */
+  readonly admitsAnyone: boolean;
+  /** Whether a token that comes with no key may be a user's. */
+  readonly admitsKeylessUser: boolean;
+  readonly #project: Project;
+  readonly #keyring: Keyring;
+  readonly #tokens: TokenVerifier;
+  readonly #lendable: Key[];
+  readonly #adminKeys: Key[];
+  readonly #admin: Policy["admin"];
+  readonly #webSocket: boolean;
+  readonly #build: Access["build"];
+
+  constructor(
+    readonly policy: Policy,
+    readonly rules: readonly Rule[],
+    readonly environment: Environment,
+    readonly log: Log,
+    clientFor: ClientFactory,
+  ) {
+    const { admin, user, rateLimit, client = {} } = policy;
+    const { url, slug, keys } = environment;
+    const project = { url, revocation: new Revocation(url) };
+    const secretKeys = byPreference(keys, "secret");
+    this.addressOf = addressReader(url, rateLimit?.proxies);
+    this.books = createBookkeeping(project, slug, secretKeys);
+    this.checkUser = createUserCheck(user);
+    this.checkRate = rateLimit &&
+      createRateLimit(rateLimit, this.addressOf, this.books, log);
+    this.noteUsage = createUsage(
+      log,
+      policy.recordUsage ? this.books : undefined,
+    );
+    this.admitsAnyone = rules.includes("anyone");
+    this.admitsKeylessUser = admitsKeylessUser(policy, rules);
+    this.#project = project;
+    this.#keyring = createKeyring(keys, rules);
+    this.#tokens = createTokenVerifier(project, environment, user);
+    this.#lendable = byPreference(keys, "publishable");
+    this.#adminKeys = secretKeys.filter(({ names }) =>
+      typeof admin !== "string" || names.includes(admin)
+    );
+    this.#admin = admin;
+    this.#webSocket = policy.webSocket === true;
+    this.#build = (identity) => clientFor(project, identity, client);
+  }
+
+  readCredentials(request: Request): Credentials | Refusal {
+    return readCredentials(request, this.#webSocket);
+  }
+
+  /** The key that the request presents, if it is the project's and has not been exposed. Null if it presents none. */
+  findKey(
+    request: Request,
+    credentials: Credentials,
+  ): RuledKey | Refusal | null {
+    const found = findKey(credentials, this.#keyring);
+    const key = found instanceof Refusal ? undefined : found ?? undefined;
+    return checkExposure(request, credentials, key, this.#keyring) ?? found;
+  }
+
+  /** Refuses a key that is switched off or deleted. Only a secret key's first check is waited for. */
+  checkLive(key: RuledKey): Refusal | undefined | Promise<Refusal | undefined> {
+    if (key.refusal) return key.refusal;
+    const { revocation } = this.#project;
+    const verdict = (): Refusal | undefined =>
+      revocation.isRevoked(key) ? new Refusal("revoked_api_key") : undefined;
+    return revocation.watch(key)?.then(verdict) ?? verdict();
+  }
+
+  /** The user whom `Authorization` proves, or null when it claims none. A bad token never counts as none. */
+  findUser(
+    request: Request,
+    credentials: Credentials,
+    key: RuledKey | null,
+    isOpen: boolean,
+  ): Verdict | null | Promise<Verdict> {
+    const recalled = credentials.isBearer &&
+      this.#tokens.recall(credentials.tokenDigest);
+    if (recalled) return recalled;
+    const token = readAuthorization(credentials, key, this.#keyring, isOpen);
+    if (!token || token instanceof Refusal) return token;
+    return this.#tokens.verify(token, {
+      via: this.#keyFor(key),
+      address: () => this.addressOf(request),
+      arrivedAt: credentials.arrivedAt,
+    });
+  }
+
+  /** The handler's context. It is a promise only where a token has to be minted. */
+  createContext(
+    { caller, key, as, claims }: Admission,
+  ): RequestContext | Refusal | Promise<RequestContext> {
+    const admin = this.#adminFor(key);
+    if (admin instanceof Refusal) return admin;
+    const via = this.#keyFor(key);
+    const own = as instanceof Refusal
+      ? as
+      : via instanceof Refusal || !as
+      ? via
+      : { ...via, ...as };
+    const context = new RequestContext(caller, {
+      environment: this.environment,
+      build: this.#build,
+      own,
+      admin,
+      claims: claims ?? caller.user?.claims ?? { role: caller.role },
+    });
+    // Realtime reads its token without waiting, so that must be there before the handler runs.
+    const forOwn = own instanceof Refusal ? undefined : mintedFor(own);
+    const forAdmin = admin && mintedFor(admin);
+    return forOwn || forAdmin
+      ? Promise.all([forOwn?.fresh(), forAdmin?.fresh()]).then(() => context)
+      : context;
+  }
+
+  /** A request with no key borrows one, and never a secret one. */
+  #keyFor(key: Key | null): Identity | Refusal {
+    return key
+      ? { key }
+      : pickKey(this.#project, this.#lendable) ?? NO_KEY_TO_LEND;
+  }
+
+  #adminFor(key: Key | null): Identity | Refusal | undefined {
+    if (!this.#admin) return undefined;
+    // A caller whose own key is deleted meanwhile must not be handed another.
+    if (this.#admin === true && key?.kind === "secret") return { key };
+    return pickKey(this.#project, this.#adminKeys) ?? NO_ADMIN_KEY;
+  }
+}
+
+/** Whether a token that comes with no key may be a user's. */
+export function admitsKeylessUser(
+  { user }: Policy,
+  rules: readonly Rule[],
+): boolean {
+  return rules.includes("user") &&
+    (user?.withoutKey === true || rules.includes("anyone"));
+}
