@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
+import { cpSync, readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ROOT } from "../../tools/lib/files.ts";
 
@@ -83,4 +83,36 @@ export async function readUntil(stream, pattern) {
     if (pattern.test(text)) return text;
   }
   assert.fail(`the output ended without ${pattern}: ${text}`);
+}
+
+export const read = (folder, name) => Deno.readTextFileSync(join(folder, name));
+
+/** All that is in a folder: each file's text by its name, and `false` for a folder. */
+export const snapshot = (folder) =>
+  Object.fromEntries(
+    readdirSync(folder, { recursive: true }).sort().map((
+      name,
+    ) => [name, statSync(join(folder, name)).isFile() && read(folder, name)]),
+  );
+
+const tool = (name, args, options) =>
+  run(Deno.execPath(), ["run", "-qA", `tools/${name}.ts`, ...args], {
+    cwd: ROOT,
+    ...options,
+  });
+
+/** Runs a command on a project, and gives what it printed. */
+export async function onProject(name, folder, args = [], options?) {
+  const { code, stdout, stderr } = await tool(name, [folder, ...args], options);
+  assert.equal(code, 0, stderr);
+  return stdout;
+}
+
+/** Checks that a command refuses, says why, and leaves the project as it was. */
+export async function failsUntouched(name, folder, args, message, options?) {
+  const before = snapshot(folder);
+  const { code, stderr } = await tool(name, [folder, ...args], options);
+  assert.equal(code, 2);
+  assert.match(stderr, message);
+  assert.deepEqual(snapshot(folder), before);
 }

@@ -1,10 +1,19 @@
 import assert from "node:assert/strict";
-import { readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { applyChanges } from "../../tools/add/changes.ts";
 import { listFolder, ROOT } from "../../tools/lib/files.ts";
 import { readProject } from "../../tools/lib/project.ts";
-import { copyOf, edit, task, writeFiles } from "../support/command.ts";
+import { fingerprintOfText } from "../../tools/source/fingerprint.ts";
+import {
+  copyOf,
+  edit,
+  failsUntouched,
+  onProject,
+  read,
+  snapshot,
+  task,
+  writeFiles,
+} from "../support/command.ts";
 
 const MODULE = "supabase/functions/_shared/keygate";
 const project = (more = {}) =>
@@ -13,27 +22,19 @@ const project = (more = {}) =>
     "supabase/functions/old/index.ts": "// Mine",
     ...more,
   });
-const read = (folder, name) => Deno.readTextFileSync(join(folder, name));
-const snapshot = (folder) =>
-  readdirSync(folder, { recursive: true }).sort().map((
-    name,
-  ) => [name, statSync(join(folder, name)).isFile() && read(folder, name)]);
+const add = onProject.bind(null, "add");
+const refuses = failsUntouched.bind(null, "add");
 
-async function add(folder, args = [], options?) {
-  const { code, stdout, stderr } = await task(
-    ["add", folder, ...args],
-    options,
+/** A checkout of Keygate at some version, whose module is these few files. */
+function keygate(version, files) {
+  const cwd = copyOf("deno.json", "deno.lock", "tools", "shared/lib");
+  edit(
+    cwd,
+    "deno.json",
+    (text) => text.replace(/(?<="version": ")[^"]+/, version),
   );
-  assert.equal(code, 0, stderr);
-  return stdout;
-}
-
-async function failsUntouched(folder, args, message, options?) {
-  const before = snapshot(folder);
-  const { code, stderr } = await task(["add", folder, ...args], options);
-  assert.equal(code, 2);
-  assert.match(stderr, message);
-  assert.deepEqual(snapshot(folder), before);
+  writeFiles({ "lean.ts": "", ...files }, join(cwd, "shared"));
+  return { cwd };
 }
 
 Deno.test("add copies the module, and opens only the function that it scaffolds", async () => {
@@ -42,11 +43,11 @@ Deno.test("add copies the module, and opens only the function that it scaffolds"
     await add(folder, ["--function", "hello"]),
     /supabase functions deploy hello --no-verify-jwt/,
   );
-  for (const name of listFolder(join(ROOT, "shared"))) {
-    assert.equal(
-      read(folder, `${MODULE}/${name}`),
-      read(ROOT, `shared/${name}`),
-    );
+  const { "receipt.json": _, ...copied } = snapshot(join(folder, MODULE));
+  assert.ok(copied["mod.ts"] && copied["types.ts"]);
+  for (const [name, text] of Object.entries(copied)) {
+    assert.doesNotMatch(name, /^(webhooks|app_keys|mcp|sql)\b/);
+    if (text) assert.equal(text, read(ROOT, `shared/${name}`));
   }
   const { functions, migrations } = readProject(folder);
   assert.deepEqual([
@@ -87,7 +88,7 @@ Deno.test("a dry run and a second run change nothing", async () => {
     "supabase/functions/guarded/index.ts",
     (text) => `${text}// Mine\n`,
   );
-  edit(folder, `${MODULE}/key.ts`, (text) => text.replaceAll("\n", "\r\n"));
+  edit(folder, `${MODULE}/mod.ts`, (text) => text.replaceAll("\n", "\r\n"));
   const after = snapshot(folder);
   for (
     const args of [["--migrations"], ["--function", "guarded"], ["--force"]]
@@ -97,21 +98,116 @@ Deno.test("a dry run and a second run change nothing", async () => {
   assert.deepEqual(snapshot(folder), after);
 });
 
-Deno.test("a newer module replaces the old, but not the user's edits without --force", async () => {
-  const [folder, edited] = [project(), project()];
-  await Promise.all([add(folder), add(edited)]);
-  const cwd = copyOf("deno.json", "deno.lock", "shared", "tools");
-  edit(cwd, "shared/key.ts", (text) => `${text}// Newer\n`);
-  Deno.removeSync(join(cwd, "shared/address.ts"));
+const OLDER = {
+  "mod.ts": 'export * from "./old/a.ts";\nexport type * from "./types.ts";\n',
+  "old/a.ts": 'export const a = () => import("./deep/b.ts");\n',
+  "old/deep/b.ts": "// Says why.\nexport const b = 1;\n",
+  "types.ts": 'export type T = typeof import("./kinds.ts");\n',
+  "kinds.ts": "",
+  "unused.ts": "",
+  "sql.ts": 'import "./sql/pool.ts";\n',
+  "sql/pool.ts": "export const size = 1;\n",
+  "mcp.ts": "",
+};
+const NEWER = {
+  ...OLDER,
+  "mod.ts": "export const a = 2;\n",
+  "sql/pool.ts": "export const size = 2;\n",
+};
+const [older, newer] = [keygate("1.9.0", OLDER), keygate("1.10.0", NEWER)];
+const namesIn = (folder) =>
+  Object.keys(snapshot(join(folder, MODULE))).join(" ");
 
-  await add(folder, [], { cwd });
-  assert.match(read(folder, `${MODULE}/key.ts`), /Newer/);
-  assert.ok(!listFolder(join(folder, MODULE)).includes("address.ts"));
+Deno.test("an upgrade keeps the entry points, leaves nothing stale, and says what to deploy", async () => {
+  const folder = project({
+    "supabase/config.toml": "[functions.direct]\nverify_jwt = false\n",
+    "supabase/functions/direct/index.ts":
+      'import "../_shared/keygate/old/a.ts";',
+    "supabase/functions/mapped/index.ts": 'import "@/db.ts";',
+    "supabase/functions/mapped/deno.json":
+      '{ "imports": { "@/": "../_shared/" } }',
+    "supabase/functions/_shared/db.ts": 'import "./keygate/sql.ts";',
+    "supabase/functions/broken/index.ts": "import {",
+    [`${MODULE}/mine.ts`]: "// Mine",
+  });
+  await add(folder, ["--no-function", "--with", "sql"], older);
+  assert.equal(
+    namesIn(folder),
+    "kinds.ts lean.ts mine.ts mod.ts old old/a.ts old/deep old/deep/b.ts receipt.json sql sql.ts sql/pool.ts types.ts",
+  );
+  edit(
+    folder,
+    `${MODULE}/mod.ts`,
+    (text) => text.replaceAll('"', "'").replaceAll(";", ""),
+  );
 
-  edit(edited, `${MODULE}/cors.ts`, (text) => `${text}// Mine\n`);
-  await failsUntouched(edited, [], /--force[^]*cors\.ts/, { cwd });
-  await add(edited, ["--force"], { cwd });
-  assert.deepEqual(snapshot(edited), snapshot(folder));
+  const output = await add(folder, [], newer);
+  assert.equal(
+    namesIn(folder),
+    "lean.ts mine.ts mod.ts receipt.json sql sql.ts sql/pool.ts",
+  );
+  assert.equal(read(folder, `${MODULE}/sql/pool.ts`), NEWER["sql/pool.ts"]);
+  assert.match(output, /from 1\.9\.0 to 1\.10\.0/);
+  assert.match(
+    output,
+    /direct\/index\.ts imports old\/a\.ts, which the module no longer has/,
+  );
+  assert.match(output, /imports of broken could not be read/);
+  assert.match(
+    output,
+    /deploy direct --no-verify-jwt\n +supabase functions deploy mapped\n$/,
+  );
+  assert.match(
+    await add(folder, ["--with", "mcp"], newer),
+    /No function needs to be deployed/,
+  );
+});
+
+Deno.test("only --force replaces an edit or a newer module", async () => {
+  const folder = project();
+  await add(folder, [], older);
+  const first = snapshot(folder);
+  edit(folder, `${MODULE}/old/deep/b.ts`, (text) => text.replace("why", "how"));
+  edit(folder, `${MODULE}/mod.ts`, (text) => `${text}{`);
+  await refuses(folder, [], /--force[^]*mod\.ts[^]*b\.ts/, newer);
+  await add(folder, ["--force"], newer);
+  await refuses(folder, [], /has Keygate 1\.10\.0, which is newer/, older);
+  await add(folder, ["--force"], older);
+  assert.deepEqual(snapshot(folder), first);
+});
+
+// deno-fmt-ignore
+const RESTYLED = [
+  ['import { b, type A } from "x";', "import {\n\ttype A,\n\tb,\n} from 'x'"],
+  ["if (a) return_();", "if (a) {\n  return_();\n}"],
+  ['f({ "a": 1, "b-c": 0xFF }, (x) => x);', "f({ a: 1, 'b-c': 0xff }, x => x)"],
+  ["a && (b && c); /x/mg;", "a && b && c; /x/gm"],
+  ["const a = 1; [a].map(f);", "const a = 1\n;[a].map(f)"],
+  ["type A = (| B | C)[];", "type A = (B | C)[]"],
+  ["/**\n * One\n */\n`a\nb`;", "\t/**\r\n\t * One\r\n\t */\r\n`a\r\nb`"],
+];
+// deno-fmt-ignore
+const EDITED = [
+  ["(a || b) && c;", "a || b && c;"],
+  ["if (a) { b(); c(); }", "if (a) b(); c();"],
+  ["f(true);", "f(false);"],
+  ["f(0);", "f(null);"],
+  ['f("a b");', 'f("a  b");'],
+  ["f(`a b`);", "f(`a  b`);"],
+  ["f({ a: 1 });", "f({ [a]: 1 });"],
+  ["f(1n);", "f(2n);"],
+  ["f();", "f(); // Mine"],
+  ["let a: A;", "let a: B;"],
+];
+
+Deno.test("a fingerprint tells an edit from a restyling, and stays as receipts have it", () => {
+  const of = (text) => fingerprintOfText("a.ts", text) ?? assert.fail(text);
+  for (const [a, b] of RESTYLED) assert.equal(of(a), of(b), a);
+  for (const [a, b] of EDITED) assert.notEqual(of(a), of(b), a);
+  assert.equal(
+    of(RESTYLED.slice(0, 3).map(([a]) => a).join("\n")).slice(0, 12),
+    "f2a64c0f64b3",
+  );
 });
 
 Deno.test("a receipt of version 1 is understood", async () => {
@@ -120,23 +216,24 @@ Deno.test("a receipt of version 1 is understood", async () => {
   const receipt = (version) =>
     JSON.stringify({
       version,
-      files: { "mod.ts": sha256OfOld },
+      files: { "mod.ts": sha256OfOld, "../../old/index.ts": sha256OfOld },
       functions: ["old"],
     });
   const folder = project({
     [`${MODULE}/mod.ts`]: "old",
     [`${MODULE}/receipt.json`]: receipt(2),
   });
-  await failsUntouched(folder, [], /newer Keygate/);
+  await refuses(folder, [], /damaged/);
   await add(writeFiles({ [`${MODULE}/receipt.json`]: receipt(1) }, folder));
   assert.equal(read(folder, `${MODULE}/mod.ts`), read(ROOT, "shared/mod.ts"));
   assert.equal(read(folder, "supabase/config.toml"), "# Mine\n");
+  assert.equal(read(folder, "supabase/functions/old/index.ts"), "// Mine");
 });
 
 Deno.test("a function that is there is replaced only by name and by force", async () => {
   const folder = project({ "supabase/functions/guarded/index.ts": "// Mine" });
-  await failsUntouched(folder, ["--function", "old"], /old exists/);
-  await failsUntouched(folder, ["--force"], /guarded exists/);
+  await refuses(folder, ["--function", "old"], /old exists/);
+  await refuses(folder, ["--force"], /guarded exists/);
   await add(folder, ["--function", "old", "--force"]);
   assert.match(read(folder, "supabase/functions/old/index.ts"), /guard\(/);
 });
@@ -186,22 +283,23 @@ Deno.test("the migrations are dated after the project's own", async () => {
 });
 
 Deno.test("any error leaves the project untouched", async () => {
-  await failsUntouched(
+  await refuses(project(), ["--with", "mod"], /--with takes webhooks/);
+  await refuses(
     project(),
     ["--function", "../escape"],
     /starts with a letter/,
   );
-  await failsUntouched(
+  await refuses(
     project({ "supabase/config.toml": "[broken" }),
     [],
     /line 1/,
   );
-  await failsUntouched(
+  await refuses(
     project({ "supabase/config.toml": "functions = {}" }),
     [],
     /by hand/,
   );
-  await failsUntouched(
+  await refuses(
     project({
       "supabase/config.toml": '[functions.guarded]\nentrypoint = "./x.ts"',
     }),

@@ -7,6 +7,35 @@ import {
 } from "npm:jsonc-parser@3.3.1";
 import { UserError } from "../lib/command.ts";
 import { type Config, parseConfig, section } from "../lib/config.ts";
+import { configuredPath, type Project } from "../lib/project.ts";
+import type { Change } from "./changes.ts";
+
+/** Switches `verify_jwt` off for a function, if the file at `guarded` is its code wherever it is deployed. */
+export function planVerifyJwtOff(
+  { folder, config, settings, functions, remotes }: Project,
+  slug: string,
+  guarded: string,
+): Change[] {
+  const tables = section(settings, "remotes");
+  const elsewhere = [
+    settings,
+    ...remotes.map(({ name }) => section(tables, name)),
+  ]
+    .map((table) => section(section(table, "functions"), slug).entrypoint)
+    .map((entrypoint) => configuredPath(folder, entrypoint))
+    .find((path) => path && path !== guarded);
+  if (elsewhere) {
+    throw new UserError(
+      `Nothing was changed. The config gives the function ${slug} an entrypoint elsewhere, ${elsewhere}, and verify_jwt would go off for that code too.`,
+    );
+  }
+  // It may be off by way of a variable, which is the user's choice.
+  if (functions.some((one) => one.slug === slug && !one.verifyJwt)) return [];
+  const edited = withVerifyJwtOff(config, slug);
+  return edited === config.text
+    ? []
+    : [{ path: config.path, content: config.encode(edited) }];
+}
 
 /**
  * The config's text with `verify_jwt` off for one function. It only inserts text or replaces that
@@ -26,17 +55,16 @@ export function withVerifyJwtOff(
     functions: { ...functions, [slug]: { ...settings, verify_jwt: false } },
   });
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
-  const edited =
-    (path.endsWith(".toml")
-      ? tomlEdits(text, slug, eol)
-      : [jsonEdit(text, slug, eol)])
-      .find((candidate) => {
-        try {
-          return isDeepStrictEqual(plain(parseConfig(path, candidate)), wanted);
-        } catch {
-          return false;
-        }
-      });
+  const candidates = path.endsWith(".toml")
+    ? tomlEdits(text, slug, eol)
+    : [jsonEdit(text, slug, eol)].values();
+  const edited = candidates.find((candidate) => {
+    try {
+      return isDeepStrictEqual(plain(parseConfig(path, candidate)), wanted);
+    } catch {
+      return false;
+    }
+  });
   if (edited !== undefined) return edited;
   throw new UserError(
     `${path} cannot be edited safely. Set verify_jwt = false for the function ${slug} by hand, then run this again.`,
@@ -44,19 +72,21 @@ export function withVerifyJwtOff(
 }
 
 /** Every edit that might be the right one. TOML has many ways to spell a table; the parser picks. */
-function tomlEdits(text: string, slug: string, eol: string): string[] {
-  const flipped = [...text.matchAll(/(?<=verify_jwt["']?\s*=\s*)true/g)].map((
-    { index },
-  ) => splice(text, index, "false", 4));
-  const underHeader = [...text.matchAll(/^[ \t]*\[.*/gm)].map((
-    { 0: header, index },
-  ) => splice(text, index + header.length, `${eol}verify_jwt = false`));
+function* tomlEdits(
+  text: string,
+  slug: string,
+  eol: string,
+): Generator<string> {
   const gap = text === "" ? "" : text.endsWith("\n") ? eol : eol + eol;
-  return [
-    ...flipped,
-    `${text}${gap}[functions.${slug}]${eol}verify_jwt = false${eol}`,
-    ...underHeader,
-  ];
+  yield `${text}${gap}[functions.${slug}]${eol}verify_jwt = false${eol}`;
+  for (const { 0: header, index } of text.matchAll(/^[ \t]*\[.*/gm)) {
+    if (!header.includes(slug)) continue;
+    yield splice(text, index + header.length, `${eol}verify_jwt = false`);
+  }
+  const setting = /(verify_jwt["']?\s*=\s*)(true|1|"[^"\n]*"|'[^'\n]*')/g;
+  for (const { 1: name, 2: value, index } of text.matchAll(setting)) {
+    yield splice(text, index + name.length, "false", value.length);
+  }
 }
 
 function jsonEdit(text: string, slug: string, eol: string): string {

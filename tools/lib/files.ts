@@ -14,7 +14,12 @@ export interface TextFile {
 
 /** Reads UTF-8 and UTF-16 as Windows saves them. Anything else passes through byte for byte. */
 export function readTextFile(path: string): TextFile {
-  const bytes = Buffer.from(Deno.readFileSync(path));
+  return decodeText(Deno.readFileSync(path));
+}
+
+/** The same for a file's bytes. */
+export function decodeText(content: Uint8Array): TextFile {
+  const bytes = Buffer.from(content);
   const bigEndian = bytes[0] === 0xfe && bytes[1] === 0xff;
   const wide = (bigEndian || bytes[0] === 0xff && bytes[1] === 0xfe) &&
     bytes.length % 2 === 0;
