@@ -76,7 +76,7 @@ await runCommand(
 function nextSignal(): Promise<Deno.Signal> {
   const signals: Deno.Signal[] = Deno.build.os === "windows"
     ? ["SIGINT", "SIGBREAK"]
-    : ["SIGINT", "SIGTERM", "SIGHUP"];
+    : ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
   return new Promise((resolve) => {
     for (const signal of signals) {
       Deno.addSignalListener(signal, () => resolve(signal));

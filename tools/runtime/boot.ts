@@ -23,7 +23,9 @@ export async function bootFunction(
       timers.push(setTimeout(() => resolve(undefined), ms))
     );
   try {
-    const loaded = import(url);
+    // As a real server would. Deno ends a process in which a module waits and nothing else is pending.
+    const alive = setInterval(() => {}, 60_000);
+    const loaded = import(url).finally(() => clearInterval(alive));
     const module = await Promise.race([
       loaded,
       started.promise.then(() => wait(LATE_FAILURE_MS)),

@@ -8,7 +8,7 @@ export interface Platform {
   runModel?(model: string, input: unknown): unknown;
 }
 
-/** Defines `EdgeRuntime` and `Supabase`. */
+/** Defines `EdgeRuntime`, `Supabase` and `window`, which the Edge Runtime has and Deno lacks. */
 export function installGlobals(
   { waitUntil, runModel = standInModel }: Platform,
 ): void {
@@ -25,6 +25,7 @@ export function installGlobals(
         return work;
       },
     },
+    window: globalThis,
     Supabase: { ai: { Session } },
   });
 }

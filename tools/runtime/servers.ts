@@ -1,3 +1,6 @@
+import { Server } from "node:http";
+import { callNodeServer } from "./node_server.ts";
+
 /** A function as the Edge Runtime calls it. */
 export type Serve = (request: Request) => Response | Promise<Response>;
 
@@ -37,6 +40,18 @@ export function captureServers(started: (serve: Serve) => void): () => void {
       };
     }),
     replace(Deno, "listen", () => listen(started)),
+    replace(
+      Server.prototype,
+      "listen",
+      function (this: Server, ...args: unknown[]) {
+        started((request) => callNodeServer(this, request));
+        const listening = args.find((arg) => typeof arg === "function");
+        queueMicrotask(() => listening?.());
+        return Object.assign(this, {
+          address: () => ({ address: ADDRESS.hostname, port: ADDRESS.port }),
+        });
+      },
+    ),
     replace(globalThis, "addEventListener", (...args: unknown[]) => {
       const [type, listener] = args;
       if (type === "fetch" && typeof listener === "function") {

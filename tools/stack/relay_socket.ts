@@ -1,8 +1,8 @@
 import type { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
-import { buffer } from "node:stream/consumers";
 // Deno's own client would not show the answer with which a function refuses an upgrade.
 import Upstream from "npm:ws@8.23.4";
+import { responseOf } from "../runtime/node_server.ts";
 
 /** Opens a WebSocket to a worker, and only if that is accepted upgrades the caller's and joins the two. */
 export function relaySocket(
@@ -29,8 +29,7 @@ export function relaySocket(
     upstream.on("error", reject);
     upstream.on(
       "unexpected-response",
-      (_: unknown, answer: IncomingMessage) =>
-        resolve(responseOf(answer).finally(() => upstream.terminate())),
+      (_: unknown, answer: IncomingMessage) => resolve(responseOf(answer)),
     );
     upstream.on("open", () => {
       try {
@@ -44,18 +43,6 @@ export function relaySocket(
         resolve(new Response("Not a WebSocket handshake", { status: 400 }));
       }
     });
-  });
-}
-
-async function responseOf(answer: IncomingMessage): Promise<Response> {
-  const body = new Uint8Array(await buffer(answer));
-  return new Response(body.length ? body : null, {
-    status: answer.statusCode,
-    headers: Object.entries(answer.headers).flatMap(([name, value = []]) =>
-      name === "transfer-encoding"
-        ? []
-        : [value].flat().map((one) => [name, one])
-    ),
   });
 }
 
