@@ -78,3 +78,24 @@ export function chooseJudge(
   if (rival) return new Refusal("conflicting_keys");
   return judge ?? (hasOtherRules ? undefined : judges[0]);
 }
+
+/** Whether the request presents one of the project's keys to a function that has rules for those. Its `Authorization` is then theirs too. */
+export function isForKeyRules(
+  steps: Steps,
+  request: Request,
+  credentials: Credentials,
+): boolean {
+  return steps.rules.length > 0 && steps.findKey(request, credentials) !== null;
+}
+
+/** The alarm for a secret key in a browser or a URL, which a rule raises even if it has no use for keys. */
+export function exposedKey(
+  steps: Steps,
+  request: Request,
+  credentials: Credentials,
+): Refusal | undefined {
+  const key = steps.findKey(request, credentials);
+  return key instanceof Refusal && key.code.startsWith("secret_key_in")
+    ? key
+    : undefined;
+}
