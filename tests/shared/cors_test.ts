@@ -124,3 +124,90 @@ scenario("cors: false handles no CORS", async (p) => {
   );
   assert.deepEqual([response.status, allowed(response)], [401, null]);
 });
+
+scenario("a * in an origin stays within one label, or a port", async (p) => {
+  const origins = [
+    "https://*.app.example",
+    "https://pr-*-team.host.example",
+    "http://localhost:*",
+    "http://[::1]:3000",
+  ];
+  const call = p.serve({ allow: "user", cors: { origins, credentials: true } });
+  const allowed = [
+    "https://a-1.app.example",
+    "https://pr-7-team.host.example",
+    "http://localhost:5173",
+    "http://localhost",
+    "http://[::1]:3000",
+  ];
+  const others = [
+    "https://app.example",
+    "https://a.b.app.example",
+    "https://a.app.example.evil.example",
+    "https://a.appxexample",
+    "https://evil.example/.app.example",
+    "http://a.app.example",
+    "https://a.app.example:444",
+    "http://localhost.evil.example",
+    "http://localhost:1.evil.example",
+    "http://1:3000",
+    "null",
+  ];
+  for (const origin of [...allowed, ...others]) {
+    for (const method of ["GET", "OPTIONS"]) {
+      const { headers } = await call({
+        origin,
+        "access-control-request-method": "POST",
+      }, { method });
+      const marks = ["origin", "credentials"].map((name) =>
+        headers.get(`access-control-allow-${name}`)
+      );
+      assert.deepEqual(
+        marks,
+        allowed.includes(origin) ? [origin, "true"] : [null, null],
+        origin,
+      );
+    }
+  }
+});
+
+scenario("exposeHeaders adds to those that the response exposes", async (p) => {
+  const exposing = () =>
+    new Response(null, {
+      headers: { "access-control-expose-headers": "etag" },
+    });
+  const call = p.serve(
+    { allow: "anyone", cors: { exposeHeaders: ["x-total", "link"] } },
+    {},
+    exposing,
+  );
+  const { headers } = await call();
+  assert.deepEqual([
+    headers.get("access-control-expose-headers"),
+    headers.get("access-control-allow-origin"),
+  ], ["etag, x-total, link", "*"]);
+});
+
+scenario("a thrown Response is the answer, and no failure", async (p) => {
+  for (
+    const response of [
+      new Response("Pay", { status: 402 }),
+      Response.redirect("https://app.example/", 303),
+    ]
+  ) {
+    const { status, headers } = await p.serve(
+      "anyone",
+      {},
+      () => Promise.reject(response),
+    )();
+    assert.deepEqual([status, headers.get("access-control-allow-origin")], [
+      response.status,
+      "*",
+    ]);
+  }
+  assert.deepEqual(p.events, []);
+  await expect(
+    p.serve("anyone", {}, () => Promise.reject(Response.error()))(),
+    "500 internal_error",
+  );
+});

@@ -1,6 +1,12 @@
 import assert from "node:assert/strict";
 import { newKey } from "../../tools/lib/keys.ts";
-import { assertNoLeak, both, expect, scenario } from "../support/project.ts";
+import {
+  assertNoLeak,
+  both,
+  CHROME,
+  expect,
+  scenario,
+} from "../support/project.ts";
 
 scenario(
   "a key's first admission in each minute is an event",
@@ -82,3 +88,48 @@ scenario(
     }
   },
 );
+
+scenario("no flood crowds out a rarer kind of line", async (p, advance) => {
+  const call = p.serve(
+    { allow: ["publishable", "secret"], log: undefined },
+    {},
+    ({ url }) => {
+      if (url.endsWith("/fail")) throw new Error("failed");
+      return new Response();
+    },
+  );
+  const broken = p.serve({ allow: "user", log: undefined }, {
+    SUPABASE_URL: "",
+  });
+  const lines = [];
+  const { info, warn, error } = console;
+  console.info = console.warn = console.error = (line) =>
+    lines.push(JSON.parse(line));
+  try {
+    for (
+      const send of [
+        () => call(),
+        () => broken(),
+        () => call({ apikey: p.secret, "user-agent": CHROME }),
+        () => call({ apikey: p.pub }, { path: "/fail" }),
+        () => call({ apikey: p.cron }),
+      ]
+    ) for (let i = 0; i < 100; i++) await send();
+    advance(11);
+    await call();
+  } finally {
+    Object.assign(console, { info, warn, error });
+  }
+  assert.deepEqual([
+    ...new Set(lines.map(({ code, key, event }) => code ?? key?.name ?? event)),
+  ], [
+    "missing_api_key",
+    "misconfigured",
+    "secret_key_in_browser",
+    "default",
+    "internal_error",
+    "cron",
+    "logs_dropped",
+  ]);
+  assert.ok(lines.length < 50);
+});

@@ -12,6 +12,7 @@ const firebase = {
   issuer: "https://securetoken.google.com/my-project",
 };
 const user = (options, allow = "user") => ({ allow, user: options });
+const client = (options) => ({ allow: "user", client: options });
 const build = (policy) => api.guard(policy, () => new Response());
 
 // deno-fmt-ignore
@@ -40,6 +41,27 @@ const senseless = {
   "Firebase with audience: false": [user({ issuers: [{ ...firebase, audience: false }] }), /Firebase/],
   "keys over plain HTTP": [user({ issuers: [{ ...issuer, jwksUrl: "http://localhost.example/" }] }), /https/],
   "an issuer twice": [user({ issuers: [issuer, issuer] }), /twice/],
+  "credentials from any origin": [{ allow: "user", cors: { credentials: true } }, /needs cors.origins/],
+  "origins from an unset variable": [{ allow: "user", cors: { origins: undefined, exposeHeaders: ["etag"] } }, /origins/],
+  "empty CORS options": [{ allow: "user", cors: {} }, /origins/],
+  "a wildcard scheme": [{ allow: "user", cors: { origins: ["*://app.example"] } }, /origins/],
+  "a header name with a line end": [{ allow: "user", cors: { exposeHeaders: ["a\nb"] } }, /exposeHeaders/],
+  "a claim in user_metadata": [user({ claims: { "user_metadata.role": "admin" } }), /users can edit/],
+  "claims beside publishable": [user({ claims: { plan: "pro" } }, ["user", "publishable"]), /drop the token/],
+  "a claim from an unset variable": [user({ claims: { org: undefined } }), /claims/],
+  "claims as a nested object": [user({ claims: { app_metadata: { role: "admin" } } }), /claims/],
+  "no claims": [user({ claims: {} }), /claims/],
+  "withoutKey with no user rule": [user({ withoutKey: true }, "publishable"), /"user" rule/],
+  "a placeholder for jwtSecret": [user({ jwtSecret: "undefined" }), /jwtSecret/],
+  "an empty audience": [user({ audience: [] }), /audience/],
+  "client.auth": [client({ auth: {} }), /auth is not an option/],
+  "client.accessToken": [client({ accessToken: () => "" }), /accessToken is not an option/],
+  "a client's Authorization": [client({ global: { headers: { AUTHORIZATION: "x" } } }), /who is calling/],
+  "a client's apikey": [client({ global: { headers: { ApiKey: "x" } } }), /who is calling/],
+  "a client's Headers object": [client({ global: { headers: new Headers({ apikey: "x" }) } }), /plain object/],
+  "Realtime's own token": [client({ realtime: { accessToken: () => "" } }), /who is calling/],
+  "Realtime's own key": [client({ realtime: { params: { apikey: "x" } } }), /who is calling/],
+  "fewer than no proxies": [{ allow: "user", rateLimit: { requests: 1, perSeconds: 1, proxies: -1 } }, /proxies/],
   "a limit of none": [{ allow: "user", rateLimit: { requests: 0, perSeconds: 1 } }, /requests/],
   "a limit with no window": [{ allow: "user", rateLimit: { requests: 1 } }, /perSeconds/],
 };

@@ -264,3 +264,105 @@ scenario("no secret key, or no migration, is misconfigured", async (p) => {
     assert.match(p.events.at(-1).message, /migration/);
   }
 });
+
+for (
+  const [title, fault] of Object.entries({
+    "answers": undefined,
+    "hangs": never,
+  })
+) {
+  scenario(
+    `a burst gets the limit and costs as many queries, when Postgres ${title}`,
+    async (p, advance) => {
+      buckets(p);
+      p.faults[RPC] = fault;
+      const call = p.serve(limited(), {}, offline);
+      const answers = await Promise.all(
+        Array.from({ length: 200 }, () => call({ apikey: p.pub })),
+      );
+      assert.deepEqual([
+        answers.filter(({ ok }) => ok).length,
+        p.calls(RPC).length,
+      ], [5, 5]);
+      assert.match(answers[199].headers.get("retry-after"), /^(5\d|60)$/);
+      delete p.faults[RPC];
+      await expect(call({ apikey: p.mobile }), "anon");
+      await expect(call({ apikey: p.pub }), "429 rate_limited");
+      advance(61);
+      await expect(call({ apikey: p.pub }), "anon");
+    },
+  );
+}
+
+scenario("a request that an outage refused uses up nothing", async (p) => {
+  const call = p.serve(limited({ whenUnavailable: "refuse" }), {}, offline);
+  p.faults[RPC] = () => new Response(null, { status: 502 });
+  for (let i = 0; i < 8; i++) {
+    await expect(call({ apikey: p.pub }), "503 upstream_unavailable");
+  }
+  p.faults[RPC] = () => Response.json(0);
+  await expect(call({ apikey: p.pub }), "anon");
+});
+
+scenario(
+  "only what the operator must mend is misconfigured, and the log says what",
+  async (p) => {
+    for (
+      const [code, cause] of [
+        ["PGRST106", /^(?!.*migration).*does not expose the schema public/],
+        ["PGRST202", /function is missing/],
+        ["42P01", /table is missing/],
+        ["3F000", /schema is missing/],
+        ["42501", /lacks a grant/],
+        ["PGRST301"],
+        ["PGRST002"],
+        ["42P05"],
+        [undefined],
+      ]
+    ) {
+      p.faults[RPC] = () => Response.json({ code }, { status: 404 });
+      await expect(
+        p.serve(limited(), {}, offline)({ apikey: p.pub }),
+        cause ? "500 misconfigured" : "anon",
+        code,
+      );
+      assert.match(p.events.splice(0)[0].message, cause ?? /gave no answer/);
+    }
+  },
+);
+
+Deno.test("proxies of one's own are looked past, and nothing that a caller wrote", () => {
+  const [forged, client, proxy, inner] = [1, 2, 3, 4].map((n) =>
+    `192.0.2.${n}`
+  );
+  const hosted = "https://project.supabase.co";
+  // deno-fmt-ignore
+  for (const [hops, url, proxies, expected] of [
+    [[forged, client, proxy], undefined, 1, client],
+    [[forged, client, proxy, inner], undefined, 2, client],
+    [[proxy], undefined, 1, proxy],
+    [["junk", proxy], undefined, 1, proxy],
+    [[forged, client, proxy, inner], hosted, 1, client],
+    [[proxy, forged, client, proxy], hosted, 1, client],
+    [[forged, client], hosted, 1, client],
+    [[forged, client], hosted, 0, proxy],
+  ]) {
+    const headers = { ...from(hops.join(", ")), "cf-connecting-ip": proxy };
+    assert.equal(addressOf(headers, url, proxies), addressOf(from(expected)), `${hops}`);
+  }
+});
+
+scenario(
+  "rateLimit.proxies tells apart the callers behind one proxy",
+  async (p) => {
+    const asked = buckets(p);
+    const call = p.serve(limited({ proxies: 1 }), {}, offline);
+    for (const client of [1, 2, 1]) {
+      await call({
+        apikey: p.pub,
+        ...from(`192.0.2.${client}, 198.51.100.1`),
+      });
+    }
+    assert.deepEqual(asked.map((bucket) => asked.indexOf(bucket)), [0, 1, 0]);
+  },
+);

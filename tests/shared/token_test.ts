@@ -252,3 +252,23 @@ scenario("no handler can alter the caller for a later request", async (p) => {
   assert.equal(first.user.id, USER_ID);
   assert.deepEqual(await (await call(headers)).json(), first);
 });
+
+scenario(
+  "fetched keys outlast an outage of the JWKS by up to an hour",
+  async (p, advance) => {
+    const call = p.serve("user", { SUPABASE_JWKS: "" }, offline);
+    const asUser = async (key?) => call(both(p.pub, await p.token({}, key)));
+    await expect(asUser(), "authenticated");
+    p.faults["jwks.json"] = () => new Response(null, { status: 502 });
+    advance(601);
+    await expect(asUser(), "authenticated");
+    await expect(asUser(await newSigningKey()), "503 upstream_unavailable");
+
+    const hanging = Promise.withResolvers();
+    p.faults["jwks.json"] = () => hanging.promise;
+    await expect(asUser(), "authenticated");
+    hanging.resolve(new Response(null, { status: 502 }));
+    advance(3000);
+    await expect(asUser(), "503 upstream_unavailable");
+  },
+);

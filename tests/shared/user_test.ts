@@ -4,6 +4,7 @@ import { now } from "../support/time.ts";
 
 const OK = "authenticated";
 const NOT_ALLOWED = "403 user_not_allowed";
+const ADMIN = { claims: { "app_metadata.role": "admin" } };
 const INVALID = "401 invalid_token";
 
 // deno-fmt-ignore
@@ -20,6 +21,18 @@ const own = {
   "another app's token is refused by default": [{}, { client_id: "app" }, NOT_ALLOWED],
   "oauthClients: true admits any app": [{ oauthClients: true }, { client_id: "app" }, OK],
   "oauthClients admits a listed app": [{ oauthClients: ["app"] }, { client_id: "app" }, OK],
+  "a claim is demanded by its path": [ADMIN, { app_metadata: { role: "admin" } }, OK],
+  "a missing claim is refused": [ADMIN, { app_metadata: undefined }, NOT_ALLOWED],
+  "a claim that only starts the same is refused": [ADMIN, { app_metadata: { role: "administrator" } }, NOT_ALLOWED],
+  "the same name under user_metadata counts for nothing": [ADMIN, { user_metadata: { role: "admin" } }, NOT_ALLOWED],
+  "a claim that is a list matches by one item": [ADMIN, { app_metadata: { role: ["editor", "admin"] } }, OK],
+  "a list of values means any of them": [{ claims: { plan: ["pro", "team"] } }, { plan: "team" }, OK],
+  "every demanded claim must match": [{ claims: { plan: "pro", seats: 2 } }, { plan: "pro", seats: "2" }, NOT_ALLOWED],
+  "a claim's name may have dots": [{ claims: { "https://app.example/org.paid": true } }, { "https://app.example/org": { paid: true } }, OK],
+  "an inherited property is no claim": [{ claims: { "constructor.name": "Object" } }, {}, NOT_ALLOWED],
+  "audience admits another audience": [{ audience: ["web", "cli"] }, { aud: "cli" }, OK],
+  "audience replaces the usual one": [{ audience: "cli" }, {}, INVALID],
+  "audience: false asks for none": [{ audience: false }, { aud: undefined }, OK],
   "oauthClients refuses an unlisted app": [{ oauthClients: ["app"] }, { client_id: "ap" }, NOT_ALLOWED],
 };
 for (const [name, [user, claims, expected]] of Object.entries(own)) {
@@ -41,6 +54,7 @@ const third = {
   "needs none with audience: false": [{ audience: false }, { aud: undefined }, OK],
   "needs the exact issuer": [{}, { iss: "https://tenant.example" }, INVALID],
   "cannot pass for the project's own": [{}, { iss: undefined, aud: "authenticated" }, INVALID],
+  "cannot be issued in the future": [{}, { iat: now() + 60 }, INVALID],
   "needs a role": [{}, { role: undefined }, INVALID],
   "cannot claim service_role": [{}, { role: "service_role" }, NOT_ALLOWED],
   "expires": [{}, { exp: now() - 60 }, "401 expired_token"],
@@ -96,5 +110,33 @@ scenario(
     p.faults.user = () =>
       Response.json({ error_code: "session_not_found" }, { status: 403 });
     await expect(call(both(p.pub, p.user)), "401 session_ended");
+  },
+);
+
+scenario(
+  "listing the project's own issuer leaves oauthClients in force",
+  async (p) => {
+    for (const issuer of [`${p.url}/auth/v1`, "https://login.app.example"]) {
+      const issuers = [{
+        issuer,
+        jwksUrl: `${p.url}/auth/v1/.well-known/jwks.json`,
+        audience: "authenticated",
+      }];
+      const call = p.serve({
+        allow: "user",
+        user: { issuers, oauthClients: ["ours"] },
+      });
+      for (
+        const [client_id, expected] of [[undefined, OK], ["ours", OK], [
+          "theirs",
+          NOT_ALLOWED,
+        ]]
+      ) {
+        await expect(
+          call(both(p.pub, await p.token({ iss: issuer, client_id }))),
+          expected,
+        );
+      }
+    }
   },
 );
