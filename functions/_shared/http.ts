@@ -1,4 +1,4 @@
-import { errorResponse } from "../../shared/mod.ts";
+import { errorResponse } from "../../shared/lean.ts";
 
 const MAX_BODY_BYTES = 16 * 1024;
 
@@ -98,4 +98,17 @@ export function wrongMethod(allowed: string): Response {
   );
   response.headers.set("allow", allowed);
   return response;
+}
+
+/** Postgres's code for a row that points at nothing, such as a user who has been deleted. */
+export const FOREIGN_KEY_VIOLATION = "23503";
+
+/** A token outlives its user's deletion, until it expires. */
+export function accountGone(): Response {
+  return errorResponse(
+    401,
+    "session_ended",
+    "The user's account no longer exists.",
+    "Sign in again.",
+  );
 }

@@ -1,5 +1,5 @@
 // A WebSocket for signed-in users: wss://…/functions/v1/echo?apikey=<publishable>&access_token=<token>
-import { errorResponse, guard } from "../../shared/mod.ts";
+import { errorResponse, guard } from "../../shared/lean.ts";
 
 declare const EdgeRuntime:
   | { waitUntil(work: Promise<unknown>): void }
@@ -10,7 +10,8 @@ const MAX_DELAY_MS = 2 ** 31 - 1;
 
 export default {
   fetch: guard({ allow: "user", webSocket: true }, (request, { caller }) => {
-    if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
+    const upgrade = tryUpgrade(request);
+    if (!upgrade) {
       return errorResponse(
         426,
         "upgrade_required",
@@ -18,7 +19,7 @@ export default {
         "Connect with wss://.",
       );
     }
-    const { socket, response } = Deno.upgradeWebSocket(request);
+    const { socket, response } = upgrade;
     socket.onmessage = ({ data }) => {
       if (socket.readyState === WebSocket.OPEN) socket.send(data);
     };
@@ -40,3 +41,14 @@ export default {
     return response;
   }),
 };
+
+/** Deno throws on anything short of a whole handshake. */
+function tryUpgrade(request: Request): Deno.WebSocketUpgrade | undefined {
+  try {
+    return request.method === "GET"
+      ? Deno.upgradeWebSocket(request)
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,6 +1,12 @@
 // Anybody with the app may post, signed in or not, a few times a minute.
-import { guard } from "../../shared/mod.ts";
-import { readFields, TEXT, wrongMethod } from "../_shared/http.ts";
+import { guard } from "../../shared/lean.ts";
+import {
+  accountGone,
+  FOREIGN_KEY_VIOLATION,
+  readFields,
+  TEXT,
+  wrongMethod,
+} from "../_shared/http.ts";
 
 export default {
   fetch: guard(
@@ -15,11 +21,12 @@ export default {
       const fields = await readFields(request, { message: TEXT }, ["message"]);
       if (fields instanceof Response) return fields;
       // Only `admin` may write this table, so this function and its limit are the one way in.
-      await admin.from("feedback").insert({
+      const { error } = await admin.from("feedback").insert({
         message: fields.message,
         user_id: caller.user?.id,
-      })
-        .throwOnError();
+      });
+      if (error?.code === FOREIGN_KEY_VIOLATION) return accountGone();
+      if (error) throw new Error(`${error.code}: ${error.message}`);
       return Response.json({ received: true }, { status: 201 });
     },
   ),

@@ -1,5 +1,5 @@
 // Shows which functions each key still calls, legacy keys first.
-import { guard } from "../../shared/mod.ts";
+import { guard } from "../../shared/lean.ts";
 import { wrongMethod } from "../_shared/http.ts";
 
 const NOTE =

@@ -1,7 +1,14 @@
 // GET /notes?limit=&before=, POST /notes, PATCH /notes/<id> and DELETE /notes/<id>.
 // Nothing here asks who owns a note: Row Level Security decides.
-import { type Context, errorResponse, guard } from "../../shared/mod.ts";
-import { type Field, readFields, TEXT, wrongMethod } from "../_shared/http.ts";
+import { type Context, errorResponse, guard } from "../../shared/lean.ts";
+import {
+  accountGone,
+  type Field,
+  FOREIGN_KEY_VIOLATION,
+  readFields,
+  TEXT,
+  wrongMethod,
+} from "../_shared/http.ts";
 
 type Client = Context["supabase"];
 type Result = {
@@ -82,18 +89,27 @@ async function list(
     );
   }
   const size = Number(limit);
+  const found = await olderThan(supabase, before, size + 1);
+  const notes = found.slice(0, size);
+  const last = notes.at(-1)?.id;
+  // A short page may be the API's max_rows at work, so it does not prove that the notes have run out.
+  const hasMore = last &&
+    (found.length > size || (await olderThan(supabase, last, 1)).length > 0);
+  return Response.json({ notes, next: hasMore ? last : null });
+}
+
+async function olderThan(
+  supabase: Client,
+  id: string | number | null,
+  count: number,
+): Promise<{ id: number }[]> {
   const page = supabase.from("notes").select(COLUMNS).order("id", {
     ascending: false,
-  }).limit(
-    size + 1,
-  );
+  }).limit(count);
   // The app retries with its own pauses; retrying here too would keep it waiting for seconds.
-  const { data } = await (before ? page.lt("id", before) : page).retry(false)
+  const { data } = await (id ? page.lt("id", id) : page).retry(false)
     .throwOnError();
-  return Response.json({
-    notes: data.slice(0, size),
-    next: data.length > size ? data[size - 1].id : null,
-  });
+  return data;
 }
 
 function written(
@@ -109,6 +125,7 @@ function written(
       "Sign in first.",
     );
   }
+  if (error?.code === FOREIGN_KEY_VIOLATION) return accountGone();
   // `guard` logs this and answers 500, with none of the detail.
   if (error) throw new Error(`${error.code}: ${error.message}`);
   if (!data) return notFound();
@@ -127,10 +144,14 @@ function notFound(): Response {
   );
 }
 
+/** Takes every time that it lets in, as Postgres or the Data API gives it back. */
 function isTime(value: unknown): boolean {
   const shape =
-    /^([1-9]\d{3}-\d\d-\d\d)T([01]\d|2[0-3])(:[0-5]\d){2}(\.\d{1,9})?(Z|[+-](0\d|1[0-4]):[0-5]\d)$/;
-  const day = typeof value === "string" && shape.exec(value)?.[1];
+    /^([1-9]\d{3}-\d\d-\d\d)[T ]((?:[01]\d|2[0-3])(?::[0-5]\d){2})(?:\.\d{1,9})?(?:Z|([+-](?:0\d|1[0-4]))(:[0-5]\d)?)$/;
+  const parts = typeof value === "string" && shape.exec(value);
+  if (!parts) return false;
+  const [, day, time, hours = "+00", minutes = ":00"] = parts;
+  const year = new Date(`${day}T${time}${hours}${minutes}`).getUTCFullYear();
   // JavaScript reads 30 February as a day in March, and Postgres refuses it.
-  return !!day && new Date(day).toJSON()?.startsWith(day) === true;
+  return year >= 1000 && year <= 9999 && new Date(day).toJSON().startsWith(day);
 }

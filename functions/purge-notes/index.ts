@@ -1,5 +1,5 @@
 // A scheduled job. The `*` lets the key rotate from `cron` to `cron_2` with no redeploy.
-import { guard } from "../../shared/mod.ts";
+import { guard } from "../../shared/lean.ts";
 import { wrongMethod } from "../_shared/http.ts";
 
 export default {

@@ -1,4 +1,4 @@
-import { guard } from "../../shared/mod.ts";
+import { guard } from "../../shared/lean.ts";
 
 export default {
   fetch: guard(

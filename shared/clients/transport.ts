@@ -18,7 +18,7 @@ export function fetchAs(
   identity: Identity,
   base?: Fetch,
 ): Fetch {
-  return async (input, init = {}) => {
+  return async (input: RequestInfo | URL, init: RequestInit = {}) => {
     const url = new URL(String(input)).href;
     const service = url.slice(project.url.length).split("/")[1];
     const { revocation } = project;

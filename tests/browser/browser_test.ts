@@ -110,6 +110,34 @@ onStack("a cross-origin page in Chromium", {
     assert.equal(await inPage(unlisted, call, { url, apikey }), "TypeError");
   },
 
+  async "sends cookies and reads a header, from an origin that a * matches"(
+    { url, signedOut: [apikey] },
+  ) {
+    const call = ({ url, apikey, slug }) => {
+      document.cookie = "theme=dark";
+      return fetch(`${url}/functions/v1/${slug}`, {
+        headers: { apikey },
+        credentials: "include",
+      }).then(
+        async (
+          response,
+        ) => [response.headers.get("x-total"), await response.text()],
+        (error) => error.name,
+      );
+    };
+    const from = (host, slug = "previews") =>
+      inPage(listed.replace("127.0.0.1", host), call, { url, apikey, slug });
+    assert.deepEqual(await from("127.0.0.1"), ["7", "theme=dark"]);
+    // Another site's page has cookies of its own.
+    assert.deepEqual(await from("pr-7.localhost"), ["7", ""]);
+    assert.equal(await from("evil.pr-7.localhost"), "TypeError");
+    assert.equal(
+      await from("127.0.0.1", "listed"),
+      "TypeError",
+      "credentials were allowed unasked",
+    );
+  },
+
   async "opens the WebSocket"({ url, asA: [key, token] }) {
     const echoed = await inPage(
       listed,
@@ -130,9 +158,16 @@ onStack("a cross-origin page in Chromium", {
   edit(
     folder,
     "supabase/config.toml",
-    (text) => `${text}\n[functions.listed]\nverify_jwt = false\n`,
+    (text) =>
+      `${text}\n[functions.listed]\nverify_jwt = false\n[functions.previews]\nverify_jwt = false\n`,
   );
   writeFiles({
+    "supabase/functions/previews/index.ts":
+      `import { guard } from "../../../shared/mod.ts";
+      const origins = ["http://pr-*.localhost:*", "http://127.0.0.1:*"];
+      const cors = { origins, credentials: true, exposeHeaders: ["x-total"] };
+      Deno.serve(guard({ allow: "publishable", cors }, ({ headers }) =>
+        new Response(headers.get("cookie"), { headers: { "x-total": "7" } })));`,
     "supabase/functions/listed/index.ts":
       `import { guard } from "../../../shared/mod.ts";
       Deno.serve(guard({ allow: "publishable", cors: { origins: ["${listed}"] } }, () => new Response("read")));`,

@@ -56,6 +56,17 @@ onStack("the rate limit and the usage record", {
       );
     }),
 
+  async "400 posts at once write five rows"({ call, sql, asB, b }) {
+    const answers = await Promise.all(
+      Array.from({ length: 400 }, () => call("POST feedback", asB, MESSAGE)),
+    );
+    assert.equal(answers.filter(({ status }) => status === 429).length, 395);
+    assert.equal(
+      (await sql(`select from feedback where user_id = '${b.id}'`)).length,
+      5,
+    );
+  },
+
   async "new windows clear out ended ones, and only those"({ sql }) {
     await sql("truncate keygate.rate_limits");
     await sql(`insert into keygate.rate_limits

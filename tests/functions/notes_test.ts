@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { signUp } from "../../tools/stack/users.ts";
 import { copyOf, edit } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
@@ -105,6 +106,41 @@ onStack("notes", {
     );
   },
 
+  async "a time that it returned can be sent back"({ call, asA }) {
+    for (
+      const expires_at of [
+        "2099-02-28T00:00:00.123456+05:30",
+        "2099-02-28 00:00:00+00",
+      ]
+    ) {
+      const { body: note } = await call("POST notes", asA, {
+        body: "x",
+        expires_at,
+      });
+      const again = await call(`PATCH notes/${note.id}`, asA, {
+        expires_at: note.expires_at,
+      });
+      assert.deepEqual(again.body, note);
+    }
+  },
+
+  async "a deleted user is told to sign in again"(
+    { stack, call, sql, signedOut },
+  ) {
+    const { id, token } = await signUp(stack);
+    await sql(`delete from auth.users where id = '${id}'`);
+    for (
+      const [route, body] of [["POST notes", { body: "x" }], ["POST feedback", {
+        message: "x",
+      }]]
+    ) {
+      assert.equal(
+        (await call(route, [...signedOut, token], body)).outcome,
+        "401 session_ended",
+      );
+    }
+  },
+
   async "bad requests get a clear 4xx"({ call, asA }) {
     const large = JSON.stringify({ body: "x".repeat(17_000) });
     // deno-fmt-ignore
@@ -123,6 +159,7 @@ onStack("notes", {
       ["POST notes", { body: "x", is_public: "yes" }, "400 invalid_field"],
       ["POST notes", { body: "x", expires_at: "2030-02-30T00:00:00Z" }, "400 invalid_field"],
       ["POST notes", { body: "x", expires_at: "2030-13-01T00:00:00Z" }, "400 invalid_field"],
+      ["POST notes", { body: "x", expires_at: "9999-12-31T23:00:00-05:00" }, "400 invalid_field"],
       ["PATCH notes/1", {}, "400 invalid_field"],
       ["POST notes", large, "413 body_too_large"],
       ["POST notes", new Blob([large]).stream(), "413 body_too_large"],
@@ -205,8 +242,27 @@ onStack("notes", {
   },
 });
 
-onStack("a migration that lacks a grant", {
-  async "is not papered over by the stack"({ call, signedOut, asA }) {
+onStack("a project with max_rows = 4, and a migration that lacks a grant", {
+  async "pages still cover every note"({ call, sql, server }) {
+    await sql("truncate notes");
+    await sql(
+      "insert into notes (body) select n::text from generate_series(1, 8) n",
+    );
+    for (const limit of [4, 20]) {
+      const first = await call(`GET notes?limit=${limit}`, server);
+      const second = await call(
+        `GET notes?limit=${limit}&before=${first.body.next}`,
+        server,
+      );
+      assert.deepEqual([bodies(first), bodies(second), second.body.next], [
+        [..."8765"],
+        [..."4321"],
+        null,
+      ]);
+    }
+  },
+
+  async "the stack does not paper over the grant"({ call, signedOut, asA }) {
     assert.equal((await call("GET notes", asA)).status, 200);
     assert.equal(
       (await call("GET notes", signedOut)).outcome,
@@ -219,6 +275,11 @@ onStack("a migration that lacks a grant", {
     folder,
     "supabase/migrations/20261219000100_notes.sql",
     (sql) => sql.replace("grant select on public.notes to anon;", ""),
+  );
+  edit(
+    folder,
+    "supabase/config.toml",
+    (text) => text.replace("[api]", "[api]\nmax_rows = 4"),
   );
   return { folder };
 });
