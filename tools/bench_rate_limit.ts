@@ -1,4 +1,4 @@
-import { median } from "./bench/contenders.ts";
+import { median } from "../bench/guard/contenders.ts";
 import { type Postgres, startPostgres } from "./bench/postgres.ts";
 import { runCommand } from "./lib/command.ts";
 import { readTextFile, ROOT } from "./lib/files.ts";

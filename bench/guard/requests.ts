@@ -1,11 +1,12 @@
 // Times single requests in one process, with the contenders taking turns. Prints each turn's µs.
-import { newKey } from "../lib/keys.ts";
+import { newKey } from "../../tools/lib/keys.ts";
 import {
   type Contender,
   type Handler,
   load,
   type Mode,
   plain,
+  RIVALS,
   usesClient,
 } from "./contenders.ts";
 import { userFactory } from "./users.ts";
@@ -73,7 +74,7 @@ for (const [name, work] of Object.entries<Work>(works)) {
   );
   const secretKeys = JSON.stringify(Object.fromEntries(list));
   Deno.env.set("SUPABASE_SECRET_KEYS", secretKeys);
-  for (const contender of ["floor", "keygate", "peer"] as const) {
+  for (const contender of ["floor", ...RIVALS] as const) {
     const isFloor = contender === "floor";
     const serve = (await load(contender))(mode, isFloor ? plain : handler);
     const { headers } = isFloor ? works.publishable : work;

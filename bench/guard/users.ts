@@ -1,4 +1,9 @@
-import { jwksOf, newProjectKeys, sign, userClaims } from "../stack/keys.ts";
+import {
+  jwksOf,
+  newProjectKeys,
+  sign,
+  userClaims,
+} from "../../tools/stack/keys.ts";
 
 /** Claims of the size that Auth gives an email user. */
 export function usualClaims(): Record<string, unknown> {

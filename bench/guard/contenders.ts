@@ -1,18 +1,25 @@
-import type { Context } from "../../shared/mod.ts";
+import type { Context } from "../../shared/lean.ts";
 
+/** Keygate's two entry points, and the library to beat. */
+export const RIVALS = ["mod", "lean", "peer"] as const;
+/** One of those. */
+export type Rival = typeof RIVALS[number];
 /** What is measured. The floor is the same handler with nothing in front of it. */
-export type Contender = "floor" | "keygate" | "peer";
+export type Contender = Rival | "floor";
 /** Whom a function admits. */
 export type Mode = "publishable" | "secret" | "user";
-/** Both libraries call their client `supabase`. */
+/** Both libraries call their client `supabase`, and each has its own name for the other one. */
 export type Handler = (
   request: Request,
-  context: Context,
+  context:
+    & Context
+    & Partial<Record<"admin" | "supabaseAdmin", Context["supabase"]>>,
 ) => Response | Promise<Response>;
 /** Puts a contender in front of a handler, with its default settings and the process's environment. */
 export type Wrap = (
   mode: Mode,
   handler: Handler,
+  admin?: boolean,
 ) => (request: Request) => Promise<Response>;
 
 /** Does nothing, so that what is left is the guard. */
@@ -30,17 +37,20 @@ export async function load(contender: Contender): Promise<Wrap> {
     return (_mode, handler) => (request) =>
       Promise.resolve(handler(request, {} as Context));
   }
-  if (contender === "keygate") {
-    const { guard } = await import("../../shared/mod.ts");
-    return (allow, handler) => guard({ allow }, handler);
+  if (contender === "peer") {
+    const { withSupabase } = await import("npm:@supabase/server@1.9.2");
+    return (mode, handler) =>
+      withSupabase(
+        { auth: mode === "secret" ? "secret:*" : mode },
+        async (request, context) =>
+          await handler(request, context as unknown as Context),
+      );
   }
-  const { withSupabase } = await import("npm:@supabase/server@1.9.2");
-  return (mode, handler) =>
-    withSupabase(
-      { auth: mode === "secret" ? "secret:*" : mode },
-      async (request, context) =>
-        await handler(request, context as unknown as Context),
-    );
+  // Deno loads a literal specifier's files with this one, before the clock starts.
+  const { guard }: typeof import("../../shared/lean.ts") = await import(
+    `../../shared/${contender}.ts`
+  );
+  return (allow, handler, admin) => guard({ allow, admin }, handler);
 }
 
 /** The middle value. */

@@ -4,7 +4,7 @@ import { median } from "./contenders.ts";
 export type Load = { perSecond: number; p99: number };
 
 /** Times one whole request in ms, and throws unless it is a 200. */
-export async function timeCall(
+async function timeCall(
   url: string,
   headers: Record<string, string>,
 ): Promise<number> {
