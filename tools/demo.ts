@@ -1,3 +1,4 @@
+import { createHmac, randomUUID } from "node:crypto";
 import {
   createClient,
   FunctionsHttpError,
@@ -41,6 +42,12 @@ await runCommand({ help, options: {} }, async () => {
   const secret = keys.secret.default;
   const [a, b] = [await signUp(stack), await signUp(stack)];
   const expired = await sign({ ...userClaims(a.id), exp: 1 }, keys.signing[0]);
+  const oauthToken = await sign(
+    { ...userClaims(a.id), client_id: "assistant" },
+    keys.signing[0],
+  );
+  const stripeSecret = randomUUID();
+  await stack.restartFunctions({ STRIPE_WEBHOOK_SECRET: stripeSecret });
   const asA = await supabaseJs(url, publishable, a);
   const asB = plainFetch(url, publishable, b.token);
 
@@ -64,6 +71,10 @@ await runCommand({ help, options: {} }, async () => {
     ["web page", "secret key", plainFetch(url, secret, "", CHROME), "401 secret_key_in_browser|-|-"],
     ["scheduler", "secret key \"cron\"", plainFetch(url, keys.secret.cron), "200|-|-", "purge-notes"],
     ["server", "secret key \"default\"", plainFetch(url, secret), "403 key_not_allowed|-|-", "purge-notes"],
+    ["Stripe", "a signed event", stripe(url, stripeSecret), "200|-|-", "stripe-webhook"],
+    ["stranger", "a forged event", stripe(url, randomUUID()), "401 invalid_signature|-|-", "stripe-webhook"],
+    ["A's assistant", "an OAuth token alone", mcpClient(url, oauthToken), "200|-|public, A's", "mcp"],
+    ["new assistant", "nothing", mcpClient(url, ""), "401 user_required|-|-", "mcp"],
   ];
 
   const rows = [[
@@ -156,6 +167,51 @@ function plainFetch(
       };
       const response = await fetch(`${url}/functions/v1/${slug}`, init);
       return { status: response.status, body: await response.json() };
+    },
+  };
+}
+
+function stripe(url: string, secret: string): Client {
+  return {
+    via: "webhook",
+    async call(slug) {
+      const body = JSON.stringify({ id: randomUUID(), type: "invoice.paid" });
+      const time = Math.floor(Date.now() / 1000);
+      const hmac = createHmac("sha256", secret).update(`${time}.${body}`);
+      const response = await fetch(`${url}/functions/v1/${slug}`, {
+        method: "POST",
+        headers: { "stripe-signature": `t=${time},v1=${hmac.digest("hex")}` },
+        body,
+      });
+      return { status: response.status, body: await response.json() };
+    },
+  };
+}
+
+/** Calls the tool `list_notes`, whose result comes as one server-sent event. */
+function mcpClient(url: string, token: string): Client {
+  return {
+    via: "MCP",
+    async call(slug) {
+      const response = await fetch(`${url}/functions/v1/${slug}`, {
+        method: "POST",
+        headers: {
+          "accept": "application/json, text/event-stream",
+          "content-type": "application/json",
+          ...token && { authorization: `Bearer ${token}` },
+        },
+        body: JSON.stringify({
+          jsonrpc: "2.0",
+          id: 1,
+          method: "tools/call",
+          params: { name: "list_notes" },
+        }),
+      });
+      const { status, ok } = response;
+      if (!ok) return { status, body: await response.json() };
+      const [, event] = (await response.text()).split("data: ");
+      const [{ text }] = JSON.parse(event).result.content;
+      return { status, body: { notes: JSON.parse(text) } };
     },
   };
 }
