@@ -1,0 +1,27 @@
+import { type JWTPayload, jwtVerify } from "npm:jose@6.3.1";
+import type { Sql, SqlError } from "../engine/mod.ts";
+
+/** A request, and what it takes to answer it. */
+export interface Exchange {
+  readonly request: Request;
+  /** Runs inside the request's transaction. */
+  readonly sql: Sql;
+  /** The JWT secret. */
+  readonly secret: Uint8Array;
+  /** Lite's answer to a request. */
+  lite(request: Request): Promise<Response>;
+  /** The first error that Postgres raised for it, which Lite does not always pass on. */
+  fault(): SqlError | undefined;
+}
+
+/** The claims of the request's Bearer token, if it has one. Throws jose's error for a bad one. */
+export async function bearerClaims(
+  { request, secret }: Exchange,
+): Promise<JWTPayload | undefined> {
+  const token = /^bearer\s+(.+)/i.exec(
+    request.headers.get("authorization") ?? "",
+  )?.[1];
+  if (!token) return undefined;
+  const options = { algorithms: ["HS256"], clockTolerance: 30 };
+  return (await jwtVerify(token, secret, options)).payload;
+}

@@ -1,0 +1,184 @@
+import { AUTO_EXPOSE } from "../lib/roles.ts";
+import { type Engine, EngineStopped, SqlError } from "./engine/mod.ts";
+import { startPlatform } from "./platform/mod.ts";
+import { calledStandIns } from "./platform/stand_ins.ts";
+import { createdExtensions, type SqlFile, textOf } from "./script.ts";
+import { resetSession } from "./session.ts";
+import type { Statement } from "./statements.ts";
+
+/** How to build a database. */
+export interface BuildOptions {
+  readonly autoExpose: boolean;
+  readonly statementSeconds: number;
+  readonly onProgress?: (file: string) => void;
+}
+
+/** The statements that did not run, each with the reason. */
+export type Failures = Map<Statement, string>;
+
+/** A statement that stops the engine costs a new start, so only this many get one. */
+const MOST_STOPS = 3;
+
+/** Errors that mean only that a statement must run outside the file's transaction. */
+const NEEDS_OWN_TRANSACTION = ["25001", "2D000", "55P04", "55006"];
+
+/** Starts Postgres and runs a script on it. `stoppers` gains the statements that stop the engine, and those in it are not run. */
+export async function build(
+  script: readonly SqlFile[],
+  options: BuildOptions,
+  stoppers: Failures,
+): Promise<{ engine: Engine; failures: Failures }> {
+  const text = textOf(script);
+  const postgis = /\bpostgis\b/i.test(text);
+  while (true) {
+    const engine = await startPlatform({
+      postgis,
+      statementSeconds: options.statementSeconds,
+    });
+    const run = new Run(engine, stoppers, calledStandIns(text));
+    try {
+      await run.all(script, options);
+      return { engine, failures: run.failures };
+    } catch (error) {
+      await engine.stop();
+      const culprit = run.current;
+      if (
+        !(error instanceof EngineStopped) || !culprit || stoppers.has(culprit)
+      ) throw error;
+      stoppers.set(culprit, error.message);
+      if (stoppers.size < MOST_STOPS) continue;
+      const all = script.flatMap(({ statements }) => statements);
+      for (const statement of all.slice(all.indexOf(culprit) + 1)) {
+        stoppers.set(
+          statement,
+          `it was not tried, since ${MOST_STOPS} statements had to be stopped`,
+        );
+      }
+    }
+  }
+}
+
+/** One attempt to run a script. */
+class Run {
+  readonly failures: Failures = new Map();
+  /** The last statement that was sent. */
+  current: Statement | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly stoppers: Failures,
+    private readonly standIns: readonly string[],
+  ) {}
+
+  async all(
+    script: readonly SqlFile[],
+    { autoExpose, onProgress }: BuildOptions,
+  ): Promise<void> {
+    if (autoExpose) await this.engine.exec(AUTO_EXPOSE);
+    const created = createdExtensions(script);
+    // The dashboard can switch an extension on, so a project may call one that it never creates.
+    for (const name of this.standIns.filter((name) => !created.has(name))) {
+      await this.engine.exec(
+        `create extension if not exists ${name} with schema extensions cascade`,
+      );
+    }
+    for (const [index, { file, role, statements }] of script.entries()) {
+      onProgress?.(file);
+      await this.#file(statements);
+      if (role === "schema" && script[index + 1]?.role !== "schema") {
+        await this.#untilSettled(
+          script.filter(({ role }) => role === "schema"),
+        );
+      }
+    }
+    await this.engine.learnTypes();
+  }
+
+  /** A declarative schema need not be written in the order of its dependencies. */
+  async #untilSettled(files: readonly SqlFile[]): Promise<void> {
+    for (let before = Infinity; this.failures.size < before;) {
+      before = this.failures.size;
+      for (const { statements } of files) {
+        const failed = statements.filter((statement) =>
+          this.failures.has(statement)
+        );
+        if (failed.length > 0) await this.#file(failed);
+      }
+    }
+  }
+
+  /** As in the CLI, a file is one transaction. Here a savepoint lets it outlive a failed statement. */
+  async #file(statements: readonly Statement[]): Promise<void> {
+    await this.engine.exec("begin");
+    let uncommitted: Statement[] = [];
+    const commit = async (then: string): Promise<void> => {
+      if (await this.#attempt("commit")) {
+        // A deferred constraint has undone them all. One by one, only its own statement is lost.
+        for (const statement of uncommitted) await this.#alone(statement);
+      }
+      uncommitted = [];
+      await this.engine.exec(then);
+    };
+
+    for (const statement of statements) {
+      const { kind } = statement;
+      const fault = statement.fault ?? this.stoppers.get(statement);
+      if (fault) {
+        this.failures.set(statement, fault);
+      } else if (/^TRANS_STMT_(BEGIN|START|COMMIT)$/.test(kind ?? "")) {
+        await commit("begin");
+      } else if (kind === "TRANS_STMT_ROLLBACK") {
+        uncommitted = [];
+        await this.engine.exec("rollback; begin");
+      } else {
+        this.current = statement;
+        // Releasing our savepoint would release one that the statement makes.
+        const release = kind?.startsWith("TRANS_STMT_")
+          ? ""
+          : "release keygate";
+        const error = await this.#attempt(
+          `savepoint keygate; ${sqlOf(statement)}\n; ${release}`,
+        );
+        if (error) {
+          await this.engine.exec("rollback to keygate; release keygate");
+        }
+        if (error && NEEDS_OWN_TRANSACTION.includes(error.code ?? "")) {
+          await commit("");
+          await this.#alone(statement);
+          await this.engine.exec("begin");
+        } else {
+          this.#note(statement, error);
+          if (!error && release) uncommitted.push(statement);
+        }
+      }
+    }
+    await commit("");
+    await resetSession(this.engine);
+  }
+
+  async #alone(statement: Statement): Promise<void> {
+    this.current = statement;
+    this.#note(statement, await this.#attempt(sqlOf(statement)));
+  }
+
+  #note(statement: Statement, error: SqlError | undefined): void {
+    if (error) this.failures.set(statement, error.message);
+    else this.failures.delete(statement);
+  }
+
+  async #attempt(sql: string): Promise<SqlError | undefined> {
+    try {
+      await this.engine.exec(sql);
+    } catch (error) {
+      if (error instanceof SqlError) return error;
+      throw error;
+    }
+  }
+}
+
+/** `supabase db diff` pins an extension's version, and PGlite has only one of each. */
+function sqlOf({ text, creates }: Statement): string {
+  return creates?.kind === "extension"
+    ? text.replace(/\sversion\s+('[^']*'|"[^"]*")/i, "")
+    : text;
+}

@@ -1,0 +1,39 @@
+/** What the engine's process is asked to do. `start` comes first. */
+export type Call =
+  | Start
+  | { do: "query"; sql: string; params: readonly unknown[] }
+  | { do: "exec"; sql: string }
+  | { do: "wire"; bytes: Uint8Array }
+  | { do: "learnTypes" }
+  | { do: "dump" };
+
+/** How to start Postgres. */
+export interface Start {
+  readonly do: "start";
+  /** A data folder, as `dump` gave it. Without one, Postgres makes a new one. */
+  readonly cluster?: Uint8Array<ArrayBuffer>;
+  /** Files for Postgres's folder of extensions, by name. */
+  readonly extensionFiles: Record<string, string>;
+  readonly postgis: boolean;
+  readonly statementSeconds: number;
+}
+
+/** What a query gave. */
+export interface Result<Row = Record<string, unknown>> {
+  readonly rows: Row[];
+  readonly affectedRows?: number;
+}
+
+/** The parts of an error that Postgres raised. */
+export interface Fault {
+  readonly message: string;
+  readonly code?: string;
+  readonly detail?: string;
+  readonly hint?: string;
+}
+
+/** The answer to a call. */
+export type Answer = { value: unknown } | { fault: Fault };
+
+/** The process's exit code when a statement ran past its time. */
+export const TIMED_OUT = 124;
