@@ -1,10 +1,7 @@
-import { median } from "../bench/guard/contenders.ts";
-import { type Postgres, startPostgres } from "./bench/postgres.ts";
-import { runCommand } from "./lib/command.ts";
-import { readTextFile, ROOT } from "./lib/files.ts";
-import { readProject } from "./lib/project.ts";
-import { CREATE_ROLES } from "./lib/roles.ts";
-import { formatTable } from "./lib/table.ts";
+import { median } from "./guard/contenders.ts";
+import { type Postgres, startPostgres } from "../tests/support/postgres.ts";
+import { runCommand } from "../tools/lib/command.ts";
+import { formatTable } from "../tools/lib/table.ts";
 
 const help = `
 Usage: deno task bench:rate-limit [--untimed]
@@ -21,14 +18,7 @@ await runCommand(
   { help, options: { untimed: { type: "boolean" } } },
   async ({ values }) => {
     await using postgres = await startPostgres();
-    await postgres.sql(CREATE_ROLES);
-    for (
-      const path of readProject(ROOT).migrations.filter((path) =>
-        path.includes("_keygate_rate_limit")
-      )
-    ) {
-      await postgres.sql(readTextFile(path).text);
-    }
+    await postgres.migrate((name) => name.includes("_keygate_rate_limit"));
     console.log(`PostgreSQL ${await postgres.sql("show server_version")}\n`);
 
     await postgres.sql(
