@@ -1,0 +1,71 @@
+import { opened, type Query } from "./driver.ts";
+import { typeParameters } from "./parameters.ts";
+import type { Session } from "./session.ts";
+
+/** Any of these would drop the caller's role, and leave the connection's own, which bypasses RLS. */
+const ENDS_TRANSACTION =
+  /^\s*(commit|end|abort|rollback(?!(\s+\w+)?\s+to\b)|prepare\s+transaction)\b/i;
+
+/** The statements of one transaction. They go out one at a time, and only while it lasts. */
+export class Statements {
+  /** How results are read, by type. Drizzle changes these, and does so for this transaction alone. */
+  readonly parsers: Record<string, unknown> = {};
+  /** The error that spoilt the transaction, even if the handler caught it. */
+  failure: unknown;
+  isOpen = true;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(readonly session: Session) {}
+
+  /** Puts one of the driver's queries in line for when it is awaited. */
+  adopt<Pending extends PromiseLike<unknown>>(pending: Pending): Pending {
+    const query = opened(pending);
+    const send = query.handler;
+    query.handler = Object.assign(() => {
+      if (!this.isOpen) return query.reject(ended());
+      // Older versions of Supavisor hang on a statement that is sent before the last is answered.
+      this.#last = this.#last.then(() => this.#run(query, send));
+    }, send);
+    return pending;
+  }
+
+  /** Resolves once all that was sent has been answered. */
+  async drained(): Promise<void> {
+    for (let seen; seen !== this.#last;) await (seen = this.#last);
+  }
+
+  async #run(query: Query, send: Query["handler"]): Promise<void> {
+    const { connection } = this.session;
+    const wasSpoilt = connection.status === "E";
+    const answered = query.then(() => {
+      // Only a rollback to a savepoint succeeds then, and that mends it.
+      if (wasSpoilt) this.failure = undefined;
+    }, (error) => this.failure ??= error);
+    try {
+      if (connection.status === "I") throw ended();
+      for (const part of query.parts ?? [query]) this.#prepare(part);
+      send(query);
+    } catch (error) {
+      query.reject(error);
+    }
+    // The loop over a cursor may have statements of its own.
+    if (!query.cursorFn) await answered;
+  }
+
+  #prepare(query: Query): void {
+    const built = query.build();
+    if (ENDS_TRANSACTION.test(built.text)) {
+      throw new Error(
+        "A transaction commits when its callback returns, and rolls back when that throws.",
+      );
+    }
+    typeParameters(built);
+    if (!query.ownParsers && Object.keys(this.parsers).length > 0) {
+      query.parsers(this.parsers);
+    }
+  }
+}
+
+function ended(): Error {
+  return new Error("The transaction has ended, so its `sql` cannot be used.");
+}
