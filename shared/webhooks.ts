@@ -75,7 +75,8 @@ export function webhook(
   if ("verifyToken" in options && scheme !== "meta") {
     fail('verifyToken is for the "meta" scheme alone');
   }
-  if (options.toleranceSeconds && !("timestamp" in sender.schemes[0])) {
+  const signsTime = sender.schemes.some((scheme) => "timestamp" in scheme);
+  if (options.toleranceSeconds && !signsTime) {
     fail("toleranceSeconds needs a scheme that signs a timestamp");
   }
   const rule: RuleDefinition<WebhookCaller> = {

@@ -28,6 +28,15 @@ export async function readBody(
   return result;
 }
 
+/** The request as it came, with the body that was read from it unread again. */
+export function withBody(request: Request, bytes: Uint8Array): Request {
+  if (!request.body) return request;
+  const { url, method, headers } = request;
+  const copy = new Request(url, { method, headers, body: bytes as BodyInit });
+  // Deno prints a warning for a served request whose signal is touched, so only the handler may.
+  return Object.defineProperty(copy, "signal", { get: () => request.signal });
+}
+
 /** Counts what comes, since `Content-Length` may be false or absent. */
 async function collect(
   reader: ReadableStreamDefaultReader<Uint8Array>,

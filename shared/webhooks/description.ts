@@ -12,8 +12,11 @@ import {
 import type { FixedScheme, HmacScheme, WebhookScheme } from "./types.ts";
 
 const isHeader = matches(/^(?!apikey$)[\w.-]+$/i);
-const HEADER: Field = [optional(isHeader), "a header's name"];
 const TEXT: Field = [optional(isText), "a string"];
+const PATTERN: Field = [
+  optional(matches(/./), (value) => value instanceof RegExp),
+  "a non-empty string or a regular expression",
+];
 const oneOf = (...choices: string[]): Field => [
   optional(is(...choices)),
   `one of ${choices.join(", ")}`,
@@ -22,27 +25,20 @@ const oneOf = (...choices: string[]): Field => [
 const COMMON: Shape<Omit<FixedScheme, "fixed">> = {
   name: TEXT,
   header: [isHeader, "a header's name, other than apikey"],
-  idHeader: HEADER,
+  idHeader: [optional(isHeader), "a header's name"],
 };
 const FIXED: Shape<FixedScheme> = { ...COMMON, fixed: [is(true), "true"] };
 const HMAC: Shape<HmacScheme> = {
   ...COMMON,
   hash: oneOf("sha1", "sha256", "sha384", "sha512"),
   encoding: oneOf("hex", "upper-hex", "base64", "base64url"),
-  prefix: TEXT,
-  separator: [
-    optional(matches(/./), (value) => value instanceof RegExp),
-    "a string or a regular expression",
-  ],
+  prefix: PATTERN,
+  separator: PATTERN,
   timestamp: SECTION,
   signs: TEXT,
   key: oneOf("text", "base64", "hex"),
 };
-const TIMESTAMP = {
-  header: HEADER,
-  prefix: TEXT,
-  unit: oneOf("seconds", "milliseconds"),
-};
+const UNIT = oneOf("seconds", "milliseconds");
 
 /** Throws on the description of a sender that could never verify, or would verify too little. */
 export function checkScheme(scheme: WebhookScheme): void {
@@ -65,11 +61,11 @@ export function checkScheme(scheme: WebhookScheme): void {
     fail("scheme.timestamp and {timestamp} in scheme.signs need each other");
   }
   if (!timestamp) return;
-  checkShape("scheme.timestamp", timestamp, TIMESTAMP);
-  const isItem = "prefix" in timestamp;
-  if (isItem === "header" in timestamp || isItem && !separator) {
-    fail(
-      "scheme.timestamp needs either a header, or a prefix and scheme.separator",
-    );
+  const place: Record<string, Field> = "prefix" in timestamp
+    ? { prefix: [isText, "a string"] }
+    : { header: [isHeader, "a header's name"] };
+  checkShape("scheme.timestamp", timestamp, { ...place, unit: UNIT });
+  if (place.prefix && !separator) {
+    fail("scheme.timestamp.prefix needs scheme.separator");
   }
 }

@@ -1,7 +1,7 @@
 import { misconfigured, Refusal } from "../http/refusals.ts";
 import { exposedKey, isForKeyRules, type Judge } from "../optional_rules.ts";
-import type { Steps } from "../steps.ts";
-import { readBody } from "./body.ts";
+import type { Admission, Steps } from "../steps.ts";
+import { readBody, withBody } from "./body.ts";
 import { answerHandshake } from "./handshake.ts";
 import { cleanSecret, keysOf } from "./secrets.ts";
 import type { Sender } from "./senders.ts";
@@ -46,19 +46,20 @@ export function startJudge(
     return keys.some((key) => isSecret(value, key) || isSecret(bare, key));
   }
 
-  /** The body, if the request is the sender's. */
+  /** The body, if the request is the sender's. It is read only once the headers are in order. */
   async function verify(
     scheme: WebhookScheme,
-    request: Request,
+    headers: Headers,
+    read: () => Promise<Uint8Array | Refusal>,
   ): Promise<Uint8Array | Refusal> {
     if ("fixed" in scheme) {
-      return holdsSecret(scheme.header, request.headers)
-        ? readBody(request, maxBytes)
+      return holdsSecret(scheme.header, headers)
+        ? read()
         : invalidSignature(`The secret in ${scheme.header} is wrong.`);
     }
-    const signed = readSigned(scheme, request.headers);
+    const signed = readSigned(scheme, headers);
     if (signed instanceof Refusal) return signed;
-    const body = await readBody(request, maxBytes);
+    const body = await read();
     if (body instanceof Refusal) return body;
     // The time comes last, so that the log blames a clock only for the real sender.
     return isSignedBy(keys, scheme, signed, body)
@@ -82,28 +83,36 @@ export function startJudge(
       const exposed = exposedKey(steps, request, credentials);
       if (exposed) return exposed;
       const { headers } = request;
-      const scheme = schemes.find(({ header }) => headers.get(header));
-      if (!scheme) {
-        return invalidSignature(`The header ${schemes[0].header} is missing.`);
-      }
+      const sent = schemes.filter(({ header }) => headers.get(header));
       // With its body, a signature is as good as the secret for a replay.
-      trail.hidden.push(headers.get(scheme.header) ?? "");
-      const body = await verify(scheme, request);
-      if (body instanceof Refusal) return body;
-      const id = scheme.idHeader && headers.get(scheme.idHeader) || null;
-      return {
-        caller: {
-          role: "anon",
-          key: null,
-          user: null,
-          webhook: { scheme: name, id },
-        },
-        key: null,
-        request: request.body
-          ? new Request(request, { body: body as BodyInit })
-          : request,
-      };
+      trail.hidden.push(...sent.map(({ header }) => headers.get(header) ?? ""));
+      let reading: Promise<Uint8Array | Refusal> | undefined;
+      const read = () => reading ??= readBody(request, maxBytes);
+      let refusal: Refusal | undefined;
+      // A sender may sign in two ways at once, and the function may have the secret of only one.
+      for (const scheme of sent) {
+        const body = await verify(scheme, headers, read);
+        if (body instanceof Refusal) refusal ??= body;
+        else return admit(name, scheme, request, body);
+      }
+      return refusal ??
+        invalidSignature(`The header ${schemes[0].header} is missing.`);
     },
+  };
+}
+
+function admit(
+  name: string,
+  { idHeader }: WebhookScheme,
+  request: Request,
+  body: Uint8Array,
+): Admission {
+  const id = idHeader && request.headers.get(idHeader) || null;
+  const webhook = { scheme: name, id };
+  return {
+    caller: { role: "anon", key: null, user: null, webhook },
+    key: null,
+    request: withBody(request, body),
   };
 }
 

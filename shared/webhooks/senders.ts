@@ -3,7 +3,7 @@ import { isRecord } from "../lib/values.ts";
 import { checkScheme } from "./description.ts";
 import type { HmacScheme, SchemeName, WebhookScheme } from "./types.ts";
 
-/** A sender has several schemes where its headers go by several names. */
+/** A sender has several schemes where its headers go by several names, or it has an old way and a new. */
 export interface Sender {
   readonly name: string;
   readonly schemes: readonly WebhookScheme[];
@@ -31,7 +31,10 @@ const SENDERS: Record<SchemeName, WebhookScheme | WebhookScheme[]> = {
   slack: { header: "x-slack-signature", prefix: "v0=", timestamp: { header: "x-slack-request-timestamp" }, signs: "v0:{timestamp}:{body}" },
   paddle: { header: "paddle-signature", prefix: "h1=", separator: ";", timestamp: { prefix: "ts=" }, signs: "{timestamp}:{body}" },
   razorpay: { header: "x-razorpay-signature", idHeader: "x-razorpay-event-id" },
-  paystack: { header: "x-paystack-signature", hash: "sha512" },
+  paystack: [
+    { header: "x-paystack-signature", hash: "sha512" },
+    { header: "paystack-signature", hash: "sha512", prefix: /v1=[^:]*:/, separator: ",", timestamp: { prefix: "t=" }, signs: "{timestamp}.{body}" },
+  ],
   lemonsqueezy: { header: "x-signature" },
   telegram: { header: "x-telegram-bot-api-secret-token", fixed: true },
   revenuecat: { header: "authorization", fixed: true },

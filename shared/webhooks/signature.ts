@@ -27,10 +27,14 @@ export function readSigned(
   const items = separator
     ? value.split(separator).map((item) => item.trim())
     : [value];
-  const after = (start: string): string[] =>
+  const after = (start: string | RegExp): string[] =>
     items
-      .filter((item) => item.startsWith(start))
-      .map((item) => item.slice(start.length));
+      .filter((item) =>
+        typeof start === "string"
+          ? item.startsWith(start)
+          : item.search(start) === 0
+      )
+      .map((item) => item.replace(start, ""));
 
   const signatures = after(prefix);
   if (signatures.length === 0) {

@@ -31,7 +31,7 @@ export interface HmacScheme {
   /** How the signature is written. Default: `"hex"`, in lower case. */
   readonly encoding?: "hex" | "upper-hex" | "base64" | "base64url";
   /** What stands before a signature, such as `"sha256="`. */
-  readonly prefix?: string;
+  readonly prefix?: string | RegExp;
   /** What parts the header's items, if it has several. */
   readonly separator?: string | RegExp;
   /** Where the time of signing is. */
