@@ -16,8 +16,10 @@ import {
 } from "./add/next_steps.ts";
 import { comparedToOwn, VERSION } from "./add/receipt.ts";
 import { runCommand, UserError } from "./lib/command.ts";
+import { section } from "./lib/config.ts";
 import { decodeText, readTextFile } from "./lib/files.ts";
 import { findProject } from "./lib/find_project.ts";
+import type { Project } from "./lib/project.ts";
 import { planGuard } from "./protect/plan.ts";
 import { readFlags } from "./protect/policy.ts";
 
@@ -46,7 +48,7 @@ const options = {
 
 await runCommand(
   { help, options, maxPositionals: 1 },
-  async ({ values, positionals: [folder] }) => {
+  ({ values, positionals: [folder] }) => {
     const project = findProject(folder);
     const target = project.functions.find(({ slug }) =>
       slug === values.function
@@ -60,7 +62,7 @@ await runCommand(
       );
     }
     const { slug, entrypoint } = target;
-    const wanted = await readFlags(values);
+    const wanted = readFlags(values);
     const copy = readCopy(project);
     const guarding = planGuard(project, target, copy.home, wanted);
     const module = planMissing(copy, wanted.webhook ? ["webhooks"] : []);
@@ -91,6 +93,7 @@ await runCommand(
       .filter(Boolean);
     printNextSteps(project, [
       ...guarding.notes,
+      ...wanted.rules.includes("user") ? providerNotes(project) : [],
       ...notes,
       ...remotesThatVerify(project, slug).map((name) =>
         `The remote ${name} keeps verify_jwt on for ${slug}, so the platform may refuse callers there that the guard would admit.`
@@ -117,6 +120,18 @@ function planMissing(copy: Copy, entries: string[]): Change[] {
     ]
       .every((name) => existsSync(`${home}/${name}`));
   return suffices ? [] : planModule(copy, { entries });
+}
+
+/** The guard knows another provider's users only by `user.issuers`. */
+function providerNotes({ settings }: Project): string[] {
+  const providers = ["auth", "third_party"].reduce(section, settings);
+  return Object.keys(providers)
+    .filter((name) =>
+      String(section(providers, name).enabled ?? false) !== "false"
+    )
+    .map((name) =>
+      `Users who sign in with ${name} are refused until you list it under "user: { issuers }" in the policy.`
+    );
 }
 
 function diffOf(folder: string, { path, content }: Change): string {

@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { createHmac } from "node:crypto";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { newKey } from "../../tools/lib/keys.ts";
 import { readProject } from "../../tools/lib/project.ts";
 import { planGuard } from "../../tools/protect/plan.ts";
 import {
@@ -9,6 +12,7 @@ import {
   onProject,
   read,
   snapshot,
+  succeed,
   writeFiles,
 } from "../support/command.ts";
 
@@ -47,7 +51,8 @@ const WRAPPED = [
   ["Deno.serve({ port: 1 }, «function (req) {}»);"],
   ["const options = { port: 1 };\nDeno.serve(options, «(req) => 1»);"],
   ["Deno.serve({ onError, handler: «(req) => 1» });"],
-  ["Deno.serve(«(req, _info) => 1»);"],
+  ["Deno.serve(«(req, info) => console.info({ info: call.arguments })»);"],
+  ['import { Hono } from "hono";\nfunction make() { const app = new Hono(); return app; }\nconst api = make();\nDeno.serve(«api.fetch»);'],
   ["if (import.meta.main) Deno.serve(«handler»);\nexport default function handler(req) {}"],
   ['// Deno.serve(a)\nconst s = "Deno.serve(b)";\nDeno.serve(«(req: Request) => <T>(s)»);'],
   [`${STD}\nconst handler = async (req: Request): Promise<Response> => 1;\nawait serve(«handler», { port: 1 });`],
@@ -96,6 +101,8 @@ Deno.test("the edit fits the file's shape, style and names", () => {
 const LEFT = [
   [/second argument/, "Deno.serve((req, info) => info.remoteAddr);"],
   [/second argument/, "Deno.serve((req, { remoteAddr }) => 1);"],
+  [/second argument/, "Deno.serve((req, info) => ({ info }));"],
+  [/second argument/, "Deno.serve((req, info) => table[info]);"],
   [/second argument/, "Deno.serve((...args) => 1);"],
   [/second argument/, "Deno.serve(function () { return arguments[1]; });"],
   [/second argument/, 'import { h } from "./a.ts";\nDeno.serve(h);', { "a.ts": "function g(a, b) { b; }\nexport { g as h };" }],
@@ -136,7 +143,8 @@ Deno.test("protect shows its diff, then guards one function and opens no other",
   const folder = writeFiles({
     [ENTRY]: PLAIN,
     "supabase/functions/other/index.ts": PLAIN,
-    "supabase/config.toml": "[remotes.live.functions.f]\nverify_jwt = true\n",
+    "supabase/config.toml":
+      "auth.third_party.clerk.enabled = true\n[remotes.live.functions.f]\nverify_jwt = true\n",
   });
   const args = [
     "--function",
@@ -156,7 +164,7 @@ Deno.test("protect shows its diff, then guards one function and opens no other",
 
   assert.match(
     await protect(folder, args),
-    /remote live keeps verify_jwt on[^]*functions deploy f\n/,
+    /sign in with clerk[^]*remote live keeps verify_jwt on[^]*functions deploy f\n/,
   );
   assert.ok(
     read(folder, ENTRY).includes(
@@ -194,6 +202,10 @@ Deno.test("when protect refuses, verify_jwt stays on and nothing is copied", asy
         ["--function", "f", "--webhook", "stripe", "--secret-env", "whsec_a"],
         /not its value/,
       ],
+      [
+        ["--function", "f", "--webhook", "strype", "--secret-env", "A"],
+        /stripe/,
+      ],
       [secret, /by hand/, { [ENTRY]: "Deno.serve((_, info) => info);" }],
       [secret, /index\.ts could not be read.*1:11/, { [ENTRY]: "Deno.serve(" }],
       [secret, /by hand/, config("functions = {}")],
@@ -209,4 +221,50 @@ Deno.test("when protect refuses, verify_jwt stays on and nothing is copied", asy
       ],
     ]
   ) await refuses(writeFiles({ [ENTRY]: PLAIN, ...files }), args, message);
+});
+
+Deno.test("a function protected as a webhook takes signed deliveries alone", async () => {
+  const folder = writeFiles({
+    [ENTRY]:
+      "export default { async fetch(webhook) { return new Response(await webhook.text()); } };",
+  });
+  await onProject("add", folder, ["--no-function"]);
+  const args = [
+    "--function",
+    "f",
+    "--webhook",
+    "github",
+    "--secret-env",
+    "HOOK_SECRET",
+  ];
+  assert.match(
+    await protect(folder, args),
+    /secrets set HOOK_SECRET=.*\n.*deploy f --no-verify-jwt/,
+  );
+  assert.match(await protect(folder, args), /guarded already/);
+
+  const secret = crypto.randomUUID();
+  const signatures = [secret, "another"].map((key) =>
+    `sha256=${createHmac("sha256", key).update("hello").digest("hex")}`
+  );
+  const output = await succeed(Deno.execPath(), [
+    "eval",
+    "--no-config",
+    `
+    const { default: app } = await import("${
+      pathToFileURL(join(folder, ENTRY))
+    }");
+    for (const signature of ${JSON.stringify(signatures)}) {
+      const headers = { "x-hub-signature-256": signature };
+      const response = await app.fetch(new Request("http://localhost/f", { method: "POST", headers, body: "hello" }));
+      console.log(response.status, await response.text());
+    }`,
+  ], {
+    env: {
+      HOOK_SECRET: secret,
+      SUPABASE_URL: "http://127.0.0.1",
+      SUPABASE_PUBLISHABLE_KEY: newKey("publishable"),
+    },
+  });
+  assert.match(output, /^200 hello$[^]*^401 .*invalid_signature/m);
 });

@@ -150,7 +150,11 @@ function isHono(site: Site, sources: Sources, depth = 0): boolean {
   ) {
     return isHono(inside(found, node.callee.object), sources, depth + 1);
   }
-  if (node.type !== "NewExpression") return false;
+  if (node.type !== "NewExpression") {
+    const made = resultsOfCall(found, sources);
+    return made.length > 0 &&
+      made.every((app) => isHono(app, sources, depth + 1));
+  }
   const type = origin(inside(found, node.callee), sources);
   return "url" in type && /^(OpenAPI)?Hono$/.test(type.name);
 }

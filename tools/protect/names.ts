@@ -45,20 +45,25 @@ export function isFunction(
   return "params" in node && "body" in node;
 }
 
-/** Whether the name stands anywhere in a node, in any role. */
+/** Whether a variable of that name is declared or used anywhere in a node. */
 export function mentions(node: Node, name: string): boolean {
-  return walk(node).some(({ node }) =>
-    node.type === "Identifier" && node.name === name
+  return walk(node).some(({ node, parents: [parent] }) =>
+    node.type === "Identifier" && node.name === name &&
+    !(parent && keyOf(parent) === name && keyNode(parent) === node)
   );
 }
 
-/** The name of a property, or of what is read from an object, when it is written out. */
-export function keyOf(node: Node): string | undefined {
-  const key = "key" in node
+function keyNode(node: Node): Node | undefined {
+  return "key" in node
     ? node.key
     : "property" in node
     ? node.property
     : undefined;
+}
+
+/** The name of a property, or of what is read from an object, when it is written out. */
+export function keyOf(node: Node): string | undefined {
+  const key = keyNode(node);
   if (key?.type === "StringLiteral") return key.value;
   const computed = "computed" in node && node.computed;
   return key?.type === "Identifier" && !computed ? key.name : undefined;

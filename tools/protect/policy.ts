@@ -1,4 +1,8 @@
 import { guard, type Policy } from "../../shared/lean.ts";
+import {
+  type SchemeName,
+  webhook as webhookRule,
+} from "../../shared/webhooks.ts";
 import { messageOf, UserError } from "../lib/command.ts";
 
 /** The flags that say who may call. */
@@ -17,7 +21,7 @@ export interface Wanted {
 }
 
 /** Lets the module judge the policy, since one that throws at set-up would take the function down. */
-export async function readFlags(flags: Flags): Promise<Wanted> {
+export function readFlags(flags: Flags): Wanted {
   const rules = [
     ...new Set(
       flags.allow?.flatMap((list) => list.split(",")).map((rule) =>
@@ -36,19 +40,11 @@ export async function readFlags(flags: Flags): Promise<Wanted> {
     );
   }
   try {
+    const options = webhook?.verifyToken ? { verifyToken: undefined } : {};
     const signed = webhook
-      ? [
-        (await import("../../shared/webhooks.ts")).webhook(
-          webhook.scheme,
-          "x",
-          webhook.verifyToken ? { verifyToken: "x" } : {},
-        ),
-      ]
+      ? [webhookRule(webhook.scheme as SchemeName, undefined, options)]
       : [];
-    guard(
-      { allow: [...rules, ...signed] } as unknown as Policy,
-      () => new Response(),
-    );
+    guard({ allow: [...rules, ...signed] } as Policy, () => new Response());
   } catch (error) {
     throw new UserError(messageOf(error));
   }
