@@ -1,14 +1,20 @@
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { listFolder, ROOT } from "../../tools/lib/files.ts";
+import { ROOT } from "../../tools/lib/files.ts";
+import { readProject } from "../../tools/lib/project.ts";
 import { boot, deploy, supabase } from "../support/cli.ts";
-import { copyOf, edit, task, writeFiles } from "../support/command.ts";
+import {
+  copyOf,
+  edit,
+  onProject,
+  released,
+  task,
+  writeFiles,
+} from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
-const SLUGS = listFolder(join(ROOT, "functions")).filter((name) =>
-  name !== "_shared"
-);
+const SLUGS = readProject(ROOT).functions.map(({ slug }) => slug);
 const verifyJwt = (uploads) =>
   Object.fromEntries(
     Object.entries(uploads).map(([slug, upload]) => [slug, upload.verifyJwt]),
@@ -48,6 +54,7 @@ onStack("deploying with the Supabase CLI", {
   ) {
     const folder = copyOf(
       "deno.json",
+      "package.json",
       "shared",
       "functions",
       "supabase",
@@ -79,6 +86,19 @@ onStack("deploying with the Supabase CLI", {
     for (const slug of SLUGS) {
       for (const name of Object.keys(uploads[slug].files)) {
         assert.match(name, /^(shared|functions)\//);
+      }
+      if (!calls[slug]) {
+        // Its callers have credentials of their own, and its own tests admit them.
+        await using worker = await boot(uploads[slug], stack);
+        const response = await fetch(`${worker.url}/${slug}`, {
+          method: "POST",
+        });
+        assert.match(
+          (await response.json()).code,
+          /^(missing_api_key|invalid_signature|user_required)$/,
+          slug,
+        );
+        continue;
       }
       const [expected, ...how] = calls[slug];
       assert.match(
@@ -126,6 +146,40 @@ onStack("deploying with the Supabase CLI", {
         role: "authenticated",
       },
     );
+  },
+
+  async "a project equipped by version 0.1.0 upgrades and deploys"(
+    { stack, a, asA },
+  ) {
+    const folder = writeFiles({
+      "supabase/config.toml": 'project_id = "mine"\n',
+    });
+    await onProject("add", folder, ["--function", "hello"], {
+      cwd: await released(),
+    });
+    assert.match(
+      await onProject("add", folder),
+      /deploy hello --no-verify-jwt\n$/,
+    );
+    const { hello } = await deploy(folder, ["hello", "--no-verify-jwt"]);
+    assert.equal(hello.verifyJwt, false);
+    assert.equal(
+      JSON.parse(await callUpload(hello, stack, "hello", asA)).user,
+      a.id,
+    );
+  },
+
+  async "a project with no config file gets one that the CLI takes"() {
+    const folder = writeFiles({
+      "supabase/functions/a/index.ts": "Deno.serve(() => new Response());",
+    });
+    await onProject("protect", folder, [
+      "--function",
+      "a",
+      "--allow",
+      "secret",
+    ]);
+    assert.deepEqual(verifyJwt(await deploy(folder, ["a"])), { a: false });
   },
 
   async "a folder copied by hand works too"({ stack, server }) {

@@ -16,7 +16,7 @@ const response = await serve(new Request("http://localhost/", { headers: JSON.pa
 console.log(await response.text());
 `;
 
-onStack("the npm package", {
+onStack("the tarball of deno pack", {
   async "installs elsewhere, has its types, and runs a guarded request"(
     { url, keys, a, asA: [apikey, token] },
   ) {

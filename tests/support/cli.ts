@@ -90,11 +90,18 @@ export async function deploy(folder, args) {
 }
 
 /** Boots an upload alone in an empty folder, on the Edge Runtime's Deno, against a stack. */
-export async function boot({ entrypoint, files }, { keys, url }) {
+export async function boot(
+  { entrypoint, files },
+  { keys, url },
+  variables = {},
+) {
   const cwd = writeFiles({
     ...files,
-    "main.ts": `import app from "./${entrypoint}";
-      Deno.serve({ hostname: "127.0.0.1", port: 0, onListen: ({ port }) => console.log("port " + port) }, app.fetch);`,
+    "main.ts": `const { serve } = Deno;
+      const listen = (handler) => serve({ hostname: "127.0.0.1", port: 0, onListen: ({ port }) => console.log("port " + port) }, handler);
+      Object.defineProperty(Deno, "serve", { value: listen });
+      const { default: app } = await import("./${entrypoint}");
+      if (app) listen(app.fetch);`,
   });
   const args = [
     "run",
@@ -107,7 +114,7 @@ export async function boot({ entrypoint, files }, { keys, url }) {
   const child = new Deno.Command(await edgeDeno(), {
     args,
     cwd,
-    env: environmentOf(keys, url),
+    env: { ...environmentOf(keys, url), ...variables },
     stdout: "piped",
   }).spawn();
   const [, port] = /port (\d+)/.exec(
