@@ -35,6 +35,14 @@ export interface McpOptions {
   readonly url?: string | undefined;
 }
 
+/** A user whom `mcp()` admitted. */
+export interface McpCaller extends Caller<null, User> {
+  /** Never set. */
+  readonly webhook?: undefined;
+  /** Never set. */
+  readonly appKey?: undefined;
+}
+
 const OPTIONS: Shape<McpOptions> = {
   clients: [optional(listOf(isText)), "a non-empty list of ids"],
   url: [
@@ -62,13 +70,13 @@ const OPTIONS: Shape<McpOptions> = {
  */
 export function mcp(
   options: McpOptions = {},
-): OptionalRule<Caller<null, User>> {
+): OptionalRule<McpCaller> {
   checkShape("mcp options", options, OPTIONS);
   // An unset variable must not turn a list of clients into every client.
   if ("clients" in options && !options.clients) {
     fail(`mcp options.clients must be ${OPTIONS.clients[1]}`);
   }
-  const rule: RuleDefinition<Caller<null, User>> = {
+  const rule: RuleDefinition<McpCaller> = {
     headers: ["authorization:jwt"],
     start: (steps) => startJudge(options, steps),
   };

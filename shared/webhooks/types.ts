@@ -79,4 +79,6 @@ export interface WebhookOptions {
 export interface WebhookCaller extends Caller<null, null> {
   /** The scheme that verified it, and its id. */
   readonly webhook: Webhook;
+  /** Never set. */
+  readonly appKey?: undefined;
 }
