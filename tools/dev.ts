@@ -57,6 +57,8 @@ await runCommand(
     });
     const stopped = nextSignal();
 
+    output.step("");
+
     if (command.length > 0) {
       output.stage(`Serving ${stack.url}`);
       return await runBeside(command, {

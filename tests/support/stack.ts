@@ -40,9 +40,8 @@ function hostHere() {
 
 /** One test with a local stack and two users, and a step for each entry of `steps`. */
 export function onStack(name, steps, options = () => ({})) {
-  // PGlite sets the exit code of the process whenever Postgres raises an error.
   Deno.test(
-    { name, sanitizeOps: false, sanitizeResources: false, sanitizeExit: false },
+    { name, sanitizeOps: false, sanitizeResources: false },
     async (t) => {
       await using stack = await startStack({
         host: hostHere(),

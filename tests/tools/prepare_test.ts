@@ -84,13 +84,19 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
       "secrets/index.ts":
         'await import("../.env", { with: { type: "text" } });',
       "linked/index.ts": 'import "./code.ts";',
+      "file/deno.json": "",
+      "file/index.ts": answering(
+        `import { encode } from "https://esm.sh/jose@6.3.1/base64url.js";
+        import { base64url } from "https://esm.sh/jose@6.3.1/dist/not/exported";`,
+        "encode('!') + base64url.encode('?')",
+      ),
       "lazy/index.ts": answering(
         'if (false) await import("./gone.ts");',
         "'booted'",
       ),
       "missing/index.ts": answering(
         `import { Mailer } from "https://deno.land/x/denomailer/mod.ts";
-        const mailer = new Mailer();
+        const mailer = new Mailer().configure();
         let told; addEventListener("keygate:missing", ({ detail }) => told = detail);`,
         "await Promise.try(() => mailer.send()).catch((error) => [error.message, told])",
       ),
@@ -121,6 +127,10 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
       kind: "stand-in",
       replacement: "http",
     }]]);
+  });
+
+  await t.step("a file that only a CDN would find", async () => {
+    assert.equal(await answerOf(all.file), "IQPw");
   });
 
   await t.step("one that cannot load says why, and no secret is code", () => {

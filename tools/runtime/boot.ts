@@ -1,6 +1,7 @@
 // Runs in the function's own process, under its import map, so it imports no package.
 import { installGlobals, type Platform } from "./globals.ts";
 import { captureServers, type Serve, serveWith } from "./servers.ts";
+import { state } from "./stand_ins/pick.ts";
 
 export type { Serve };
 
@@ -22,6 +23,7 @@ export async function bootFunction(
     new Promise((resolve) =>
       timers.push(setTimeout(() => resolve(undefined), ms))
     );
+  state.booting = true;
   try {
     // As a real server would. Deno ends a process in which a module waits and nothing else is pending.
     const alive = setInterval(() => {}, 60_000);
@@ -44,5 +46,6 @@ export async function bootFunction(
   } finally {
     timers.forEach(clearTimeout);
     restore();
+    state.booting = false;
   }
 }

@@ -19,7 +19,7 @@ export function variablesLike(names: RegExp): Record<string, string> {
   );
 }
 
-/** Runs those of Deno's subcommands that read code and run none, a few at a time. */
+/** Runs Deno for work that runs none of a project's code, a few processes at a time. */
 export class DenoTool implements AsyncDisposable {
   #lanes: Promise<unknown>[] = Array(availableParallelism() + 1).fill(
     Promise.resolve(),

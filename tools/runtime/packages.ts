@@ -62,14 +62,20 @@ export class Packages {
       if (await this.#isAvailable(specifier, npmrc)) {
         return { target: specifier };
       }
-      for (const replacement of candidatesFor(specifier)) {
-        const kind = replacement.startsWith("npm:") ? "npm" : "stand-in";
-        const target = replacement.includes(":")
-          ? replacement
-          : standIn(replacement);
-        if (await succeeds(this.lock([target], npmrc))) {
-          return { target, fallback: { specifier, kind, replacement } };
+      for (const candidate of candidatesFor(specifier)) {
+        const target = candidate.includes(":") ? candidate : standIn(candidate);
+        if (!await succeeds(this.lock([target], npmrc))) continue;
+        if (!target.startsWith("npm:")) {
+          return {
+            target,
+            fallback: { specifier, kind: "stand-in", replacement: candidate },
+          };
         }
+        const replacement = await this.#withFile(target, npmrc);
+        return {
+          target: replacement,
+          fallback: { specifier, kind: "npm", replacement },
+        };
       }
       return { fallback: { specifier, kind: "missing", replacement: "" } };
     });
@@ -85,6 +91,22 @@ export class Packages {
       ["lock", ...sorted, npmrc],
       () => this.#install(sorted, npmrc, []),
     );
+  }
+
+  /** A CDN adds a file's ending and ignores `exports`, where Deno does neither. The last resort is the whole package. */
+  async #withFile(specifier: string, npmrc: string): Promise<string> {
+    const whole = /^npm:(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? specifier;
+    if (whole === specifier) return whole;
+    const found = await this.deno.run([
+      "run",
+      "--allow-read",
+      `--config=${this.scratch.config({}, npmrc)}`,
+      `--lock=${await this.lock([specifier], npmrc)}`,
+      import.meta.resolve("./first_file.ts"),
+      ...["", ".js", ".mjs", "/index.js"].map((ending) => specifier + ending),
+      specifier.replace(/(\/index)?\.m?js$/, ""),
+    ]);
+    return found.trim() || whole;
   }
 
   async #install(

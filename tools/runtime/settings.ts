@@ -30,7 +30,7 @@ export function readSettings(
   const read = (path: string): Record<string, unknown> => {
     consulted.push(path);
     if (!existsSync(path)) throw new Error(`${path} does not exist.`);
-    return parseConfig(path, readTextFile(path).text);
+    return parseConfig(path, readTextFile(path).text.trimEnd() || "{}");
   };
   const settings: Settings = { imports: {}, scopes: {}, compilerOptions: {} };
   const merge = (path: string, values = read(path)): void => {

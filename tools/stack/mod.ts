@@ -1,10 +1,7 @@
-import { existsSync } from "node:fs";
-import { basename, join } from "node:path";
-import { messageOf, UserError } from "../lib/command.ts";
-import { readTextFile, ROOT } from "../lib/files.ts";
+import { type Database, startDatabase } from "../database/mod.ts";
+import { UserError } from "../lib/command.ts";
+import { ROOT } from "../lib/files.ts";
 import { readProject } from "../lib/project.ts";
-import { AUTO_EXPOSE } from "../lib/roles.ts";
-import { type Database, startDatabase } from "./database.ts";
 import { Functions, type Host } from "./functions.ts";
 import { createGateway } from "./gateway.ts";
 import { newProjectKeys, type ProjectKeys } from "./keys.ts";
@@ -62,32 +59,30 @@ export async function startStack(
   resources.defer(() => stopping.abort());
   const url = `http://127.0.0.1:${server.addr.port}`;
 
-  output.stage("Starting the database…");
-  const database = await startDatabase(keys.jwtSecret);
-  resources.defer(() => database.close());
-  if (project.autoExpose) await database.migrate(AUTO_EXPOSE);
-  for (
-    const path of [...project.migrations, join(folder, "supabase", "seed.sql")]
-      .filter((path) => existsSync(path))
-  ) {
-    await database.migrate(readTextFile(path).text).catch((error) => {
-      throw new UserError(`${basename(path)} failed: ${messageOf(error)}`);
-    });
-  }
-
-  output.stage("Fetching the functions' imports…");
-  const functions = new Functions(
-    folder,
-    keys,
-    resources.use(host ?? await hostInProcesses(project, output, offline)),
-    output,
-  );
-  const currentVariables = (): Promise<Record<string, string>> =>
-    stackVariables(keys, url, undefined);
-  const variables = await currentVariables();
-  functions.restart(variables);
   // A fault in them shows now, and not at some later call.
   ownVariables(project, output);
+
+  output.stage("Starting the database and fetching the functions' imports…");
+  const starting = [
+    startDatabase(project, {
+      jwtSecret: keys.jwtSecret,
+      seed: true,
+      port: 0,
+      onProgress: output.step,
+    }).then((started) => resources.use(started)),
+    (async () =>
+      resources.use(host ?? await hostInProcesses(project, output, offline)))(),
+  ] as const;
+  // If one fails, the other must have started before it can be stopped.
+  await Promise.allSettled(starting);
+  const [database, workers] = await Promise.all(starting);
+  database.notices.forEach(output.notice);
+
+  const functions = new Functions(folder, keys, workers, output);
+  const currentVariables = (): Promise<Record<string, string>> =>
+    stackVariables(keys, url, database.url);
+  const variables = await currentVariables();
+  functions.restart(variables);
 
   const gateway = createGateway(keys, database.fetch, url);
   route = (request, { remoteAddr }) =>

@@ -4,7 +4,7 @@ import process from "node:process";
 export interface Output {
   /** A stage of the start. */
   stage(text: string): void;
-  /** A step within a stage, which is soon out of date. */
+  /** A step within a stage, which is soon out of date. An empty one erases the last. */
   step(text: string): void;
   /** Something that differs from the platform. Each is said once. */
   notice(sentence: string): void;
@@ -29,7 +29,7 @@ export function consoleOutput(): Output {
     stage: write,
     step(text): void {
       const width = process.stderr.columns || 80;
-      if (terminal) write(`  ${text}`.slice(0, width - 1), true);
+      if (terminal) write(text && `  ${text}`.slice(0, width - 1), true);
     },
     notice(sentence): void {
       if (!said.has(sentence)) write(`Note: ${sentence}`);

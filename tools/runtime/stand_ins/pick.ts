@@ -1,3 +1,6 @@
+/** Whether a function is loading, as `bootFunction` keeps it. */
+export const state = { booting: false };
+
 /** One export of a replacement. A CDN also lifts the members of a CommonJS package, so this does too. */
 export function pick(
   module: Record<string, unknown> | undefined,
@@ -16,14 +19,15 @@ export function pick(
     : missing(`${name} of ${specifier}`, specifier);
 }
 
-/** Can be extended and constructed, as functions do while they boot. Any real use throws. */
+/** Puts up with being set up, so that the function boots. A call throws, unless a whole module is missing and the function still boots. */
 function missing(what: string, specifier: string): unknown {
-  const fail = (): never => {
+  const call = (): unknown => {
+    if (state.booting && what === specifier) return absent;
     dispatchEvent(new CustomEvent("keygate:missing", { detail: specifier }));
     throw new Error(`${what} is not available, since it could not be fetched.`);
   };
   const absent: object = new Proxy(function (): void {}, {
-    apply: fail,
+    apply: call,
     construct: () => absent,
     get: (_, name) => name === "then" ? undefined : absent,
   });
