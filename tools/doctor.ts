@@ -1,27 +1,22 @@
-import { type Admission, CALLERS, checkAdmission } from "./doctor/admission.ts";
-import { checkDatabase } from "./doctor/database.ts";
-import {
-  checkDeployed,
-  type Deployed,
-  functionsUrl,
-} from "./doctor/deployed.ts";
-import { checkLeaks } from "./doctor/leaks.ts";
-import type { Report } from "./doctor/report.ts";
-import { STRANGERS } from "./doctor/strangers.ts";
-import { runCommand, userPath } from "./lib/command.ts";
-import { ROOT } from "./lib/files.ts";
-import { readProject } from "./lib/project.ts";
-import { formatTable } from "./lib/table.ts";
+import { ACCEPTED_FILE } from "./doctor/accepted.ts";
+import { functionsUrl } from "./doctor/deployed.ts";
+import { examineProject } from "./doctor/examination.ts";
+import { startProgress } from "./doctor/output/progress.ts";
+import { toSarif } from "./doctor/output/sarif.ts";
+import { formatText } from "./doctor/output/text.ts";
+import { runCommand, UserError, userPath } from "./lib/command.ts";
+import { findProject } from "./lib/find_project.ts";
 
 const help = `
-Usage: deno task doctor [project folder] [options]
+Usage: keygate doctor [project folder] [options]
 
-Checks who gets into each function, what the database leaves open, and whether a key has leaked.
-With no folder, it checks this repository.
+Checks what callers can make each function do, what the database leaves open, and whether a key has leaked.
+Findings that are meant can be accepted in ${ACCEPTED_FILE}.
 
   --assume-no-verify-jwt  Judge every function as if verify_jwt were off
   --url <project url>     Also call the deployed functions, with credentials that they must refuse
   --json                  Print the report as JSON
+  --sarif [<file>.sarif]  Write the report as SARIF to that file, or else print it as SARIF
 
 Exit code: 0 all is well, 1 findings, 2 could not run, 3 no findings but something is unchecked.`;
 
@@ -29,94 +24,45 @@ const options = {
   "assume-no-verify-jwt": { type: "boolean", default: false },
   url: { type: "string" },
   json: { type: "boolean" },
+  sarif: { type: "boolean" },
 } as const;
 
 await runCommand(
-  { help, options, maxPositionals: 1 },
-  async ({ values, positionals: [folder] }) => {
+  { help, options, maxPositionals: 2 },
+  async ({ values, positionals }) => {
+    const sarifFile = positionals.find((word) =>
+      values.sarif && /\.sarif(\.json)?$/.test(word)
+    );
+    const [folder, extra] = positionals.filter((word) => word !== sarifFile);
+    if (extra !== undefined) {
+      throw new UserError(`Too many arguments.\n\n${help.trim()}`);
+    }
+    if (values.json && values.sarif && !sarifFile) {
+      throw new UserError(
+        "--json and --sarif cannot both be printed. Name a file: --sarif doctor.sarif",
+      );
+    }
     const base = values.url === undefined
       ? undefined
       : functionsUrl(values.url);
-    const project = readProject(folder ? userPath(folder) : ROOT);
-    const local = await checkAdmission(project, values["assume-no-verify-jwt"]);
-    const remote = base
-      ? await checkDeployed(base, local.functions)
-      : undefined;
-    const reports = [
-      local,
-      remote,
-      await checkDatabase(project),
-      await checkLeaks(project.folder),
-    ];
-    const findings = reports.flatMap((report) => report?.findings ?? []);
-    const warnings = reports.flatMap((report) => report?.warnings ?? []);
-    const unchecked = reports.flatMap((report) => report?.unchecked ?? []);
+    const project = findProject(folder);
 
-    if (values.json) {
-      console.log(
-        JSON.stringify(
-          {
-            functions: local.functions,
-            deployed: remote?.deployed,
-            findings,
-            warnings,
-            unchecked,
-          },
-          null,
-          2,
-        ),
-      );
-    } else {
-      console.log(
-        `Who gets into each function's code\n\n${
-          admissionTable(local.functions)
-        }\n`,
-      );
-      if (remote) {
-        console.log(
-          `Who refuses strangers at ${base}\n\n${
-            deployedTable(remote.deployed)
-          }\n`,
-        );
-      }
-      console.log(summary({ findings, unchecked }));
-    }
+    using progress = startProgress();
+    const examination = await examineProject(project, {
+      assumeOff: values["assume-no-verify-jwt"],
+      base,
+      onProgress: progress.show,
+    });
+    progress.show("");
+
+    const sarif = (): string =>
+      JSON.stringify(toSarif(examination, project), null, 2);
+    if (values.json) console.log(JSON.stringify(examination, null, 2));
+    else {console.log(
+        values.sarif && !sarifFile ? sarif() : formatText(examination, base),
+      );}
+    if (sarifFile) Deno.writeTextFileSync(userPath(sarifFile), `${sarif()}\n`);
+    const { findings, unchecked } = examination;
     return findings.length > 0 ? 1 : unchecked.length > 0 ? 3 : 0;
   },
 );
-
-function admissionTable(functions: Admission[]): string {
-  const marks = { admitted: "yes", refused: "-", unknown: "?" };
-  return formatTable([
-    ["Function", "verify_jwt", ...CALLERS, "named keys"],
-    ...functions.map(({ slug, verifyJwt, callers }) => [
-      slug,
-      verifyJwt ? "on" : "off",
-      ...CALLERS.map((caller) => marks[callers[caller] ?? "unknown"]),
-      Object.keys(callers).filter((caller) =>
-        !CALLERS.includes(caller) && callers[caller] === "admitted"
-      ).join(" "),
-    ]),
-  ]);
-}
-
-function deployedTable(deployed: Deployed[]): string {
-  return formatTable([
-    ["Function", ...STRANGERS],
-    ...deployed.map((
-      { slug, callers },
-    ) => [slug, ...STRANGERS.map((caller) => callers[caller] ?? "not sent")]),
-  ]);
-}
-
-function summary({ findings, unchecked }: Report): string {
-  return [
-    ...findings.map(({ subject, problem, fix }) =>
-      `FINDING  ${subject}\n  ${problem}\n  ${fix}\n`
-    ),
-    ...unchecked.map(({ subject, reason }) =>
-      `UNCHECKED  ${subject}\n  ${reason}\n`
-    ),
-    `Findings: ${findings.length}. Unchecked: ${unchecked.length}.`,
-  ].join("\n");
-}

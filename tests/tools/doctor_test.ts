@@ -1,12 +1,17 @@
 import assert from "node:assert/strict";
-import { Buffer } from "node:buffer";
-import { existsSync } from "node:fs";
+import { renameSync } from "node:fs";
 import { join } from "node:path";
+import sarifSchema from "npm:@microsoft/jest-sarif@1.0.0-beta.0/lib/schemas/sarif-2.1.0-rtm.5.json" with {
+  type: "json",
+};
+import Ajv from "npm:ajv@6.12.6";
+import draft4 from "npm:ajv@6.12.6/lib/refs/json-schema-draft-04.json" with {
+  type: "json",
+};
+import { readAcceptances } from "../../tools/doctor/accepted.ts";
 import { checkDeployed } from "../../tools/doctor/deployed.ts";
 import { newKey } from "../../tools/lib/keys.ts";
-import { newProjectKeys } from "../../tools/stack/keys.ts";
 import { succeed, task, writeFiles } from "../support/command.ts";
-import { assertNoLeak } from "../support/project.ts";
 import { onStack } from "../support/stack.ts";
 
 const IMPORT = `import { guard } from "${
@@ -17,10 +22,9 @@ const guarded = (allow) =>
 const OPEN = "Deno.serve(() => new Response());";
 
 /** `{ slug: [source, verify_jwt] }`, where verify_jwt is off unless given. */
-const projectOf = (functions, more = {}, api = {}) =>
+const projectOf = (functions, more = {}) =>
   writeFiles({
     "supabase/config.json": JSON.stringify({
-      api,
       functions: Object.fromEntries(
         Object.entries(functions).map((
           [slug, [, on]],
@@ -55,167 +59,169 @@ async function doctor(folder, ...args) {
   };
 }
 
-Deno.test("functions are judged by what they do", async () => {
-  const { code, report, found, unchecked } = await doctor(projectOf({
-    "a-guarded": [guarded("secret:billing")],
-    "a-anyone": [guarded("anyone")],
-    "a-behind-the-platform": [OPEN, true],
-    "a-own-check": [`import { same } from "helper"; Deno.serve((r) =>
-      new Response(null, { status: same(r.headers.get("apikey"), Deno.env.get("SUPABASE_ANON_KEY")) ? 200 : 401 }));`],
-    "b-open": [OPEN],
-    "b-guard-unused": [
-      `${IMPORT} guard({ allow: "anyone" }, () => new Response()); ${OPEN}`,
-    ],
-    "b-prefix-only": [
-      `Deno.serve((r) => new Response(null, { status: r.headers.get("apikey")?.startsWith("sb_secret_") ? 200 : 401 }));`,
-    ],
-    "b-open-to-delete": [
-      `${IMPORT} const g = guard({ allow: "user" }, () => new Response());
-      Deno.serve((r) => r.method === "DELETE" ? new Response() : g(r));`,
-    ],
-    "b-works-then-fails": [
-      `Deno.serve(() => fetch("http://127.0.0.1:54321/pay"));`,
-    ],
-    "c-still-on": [guarded("user"), true],
-    "d-throws": [`throw new Error("no STRIPE_KEY");`],
-    "d-no-server": ["export {};"],
-    "d-no-root": ["Deno.serve(() => new Response(null, { status: 404 }));"],
-  }, {
-    "supabase/functions/a-own-check/deno.json":
-      '{"imports":{"helper":"./helper.ts"}}',
-    "supabase/functions/a-own-check/helper.ts":
-      "export const same = (a, b) => a === b;",
-  }));
-  assert.equal(code, 1);
-  assert.deepEqual(found, [
-    ...[
-      "guard-unused",
-      "open",
-      "open-to-delete",
-      "prefix-only",
-      "works-then-fails",
-    ].map((name) => `strangers_admitted: function b-${name}`),
-    "verify_jwt_on: function c-still-on",
-  ]);
-  assert.deepEqual(unchecked, [
-    "function d-no-root",
-    "function d-no-server",
-    "function d-throws",
-  ]);
-  assert.match(report.unchecked[2].reason, /no STRIPE_KEY/);
-  const { callers } = report.functions.find(({ slug }) => slug === "a-guarded");
-  assert.deepEqual(
-    Object.keys(callers).filter((caller) => callers[caller] === "admitted"),
-    [
-      "secret:billing",
-    ],
-  );
+const WIPES =
+  `Deno.serve(() => fetch(Deno.env.get("SUPABASE_URL") + "/rest/v1/drafts", {
+  method: "DELETE", headers: { apikey: Deno.env.get("SUPABASE_SERVICE_ROLE_KEY") } }));`;
+const SPENDS = `Deno.serve(() => fetch("https://mailer.invalid"));`;
+const BROKEN = `throw new Error("out of \\u001b[2Jorder");`;
+const STATUS = {
+  code: "strangers_admitted",
+  subject: "function status",
+  reason: "A public page.",
+};
+const ACCEPTED = "supabase/keygate.doctor.json";
+const accepting = (...accepted) => ({
+  [ACCEPTED]: JSON.stringify({ accepted }),
 });
 
-Deno.test("--assume-no-verify-jwt finds what only the platform protects", async () => {
-  const folder = projectOf({ legacy: [OPEN, true] });
-  assert.equal((await doctor(folder)).code, 0);
-  const { code, stdout } = await task([
+Deno.test("the report puts the worst first, groups what is alike, and explains its table", async () => {
+  const { code, stdout, stderr } = await task([
     "doctor",
-    folder,
-    "--assume-no-verify-jwt",
+    projectOf({
+      broken: [BROKEN],
+      mail: [SPENDS, true],
+      purge: [WIPES, true],
+      "x-open": [OPEN],
+      "y-open": [OPEN],
+    }),
   ]);
-  assert.equal(code, 1);
-  assert.match(
-    stdout,
-    /legacy +off +yes +yes[^]*FINDING +function legacy[^]*guard\(\)/,
+  assert.deepEqual([code, stderr], [1, ""]);
+  assert.deepEqual(stdout.match(/^[A-Z]{7,} +\w+|^ {2}function [\w-]+/gm), [
+    "FINDING  strangers_admitted",
+    "  function x-open",
+    "  function y-open",
+    "FINDING  public_key_bypasses_rls",
+    "  function purge",
+    "WARNING  public_key_admitted",
+    "  function mail",
+    "UNCHECKED  These",
+    "  function broken",
+  ]);
+  assert.match(stdout, /npx keygate protect --function purge --allow secret/);
+  assert.match(stdout, /x-open +off +yes +yes[^]*yes: gets in/);
+  assert.ok(
+    !stdout.includes("\u001b"),
+    "a function's text must not steer the terminal",
   );
 });
 
-Deno.test("a probed function cannot connect, write, start a process or see the shell's variables", async () => {
-  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const file = join(writeFiles({}), "written");
-  const folder = projectOf({
-    nosy: [`const tries = [
-        () => Deno.connect({ hostname: "127.0.0.1", port: ${listener.addr.port} }),
-        () => Deno.writeTextFile("${file}", ""),
-        () => new Deno.Command("true").output(),
-        () => Deno.env.get("NO_COLOR").length,
-      ];
-      const results = await Promise.allSettled(tries.map(async (attempt) => await attempt()));
-      throw new Error(results.map(({ status }) => status).join());`],
-  });
+Deno.test("a warning changes no exit code, and --assume-no-verify-jwt finds what only the platform protects", async () => {
+  const folder = projectOf({ mail: [SPENDS, true] });
   const { code, report } = await doctor(folder);
-  listener.close();
-  assert.equal(code, 3, "unchecked must not pass as safe");
-  assert.match(
-    report.unchecked[0].reason,
-    /Error: rejected,rejected,rejected,rejected$/,
-  );
-  assert.ok(!existsSync(file));
-});
-
-Deno.test("the database's exposures are found, and their safe twins are not", async () => {
-  const sql = `
-    create table bare (id uuid default uuid_generate_v4());
-    grant select (id) on bare to authenticated;
-    create table ungranted (id int);
-    create table safe (id int, owner uuid references auth.users);
-    alter table safe enable row level security;
-    create view leaky as select * from safe;
-    create view honest with (security_invoker = on) as select * from safe;
-    create materialized view stored as select * from safe;
-    create schema private;
-    create table private.hidden (id int);
-    create table private.shown (id int);
-    create view window_in with (security_invoker) as select * from private.shown;
-    grant select on safe, leaky, honest, stored, private.hidden, private.shown, window_in to anon;
-    create function powerful(int) returns int language sql security definer as 'select 1';
-    create function locked() returns int language sql security definer as 'select 1';
-    revoke execute on function locked from public;
-    create function on_signup() returns trigger language plpgsql security definer as 'begin return new; end';`;
-  const { found, unchecked } = await doctor(projectOf({}, {
-    "supabase/migrations/1_first.sql":
-      "begin; create extension pg_cron; commit;",
-    "supabase/migrations/2_second.sql": `\ufeff${sql}`,
-  }, { auto_expose_new_tables: false }));
-  assert.deepEqual(found, [
-    "table_without_rls: table private.shown",
-    "table_without_rls: table public.bare",
-    "view_bypasses_rls: view public.leaky",
-    "security_definer_for_anon: database function public.powerful(integer)",
-    "view_bypasses_rls: materialized view public.stored",
+  assert.deepEqual([code, report.warnings.map(({ code }) => code)], [0, [
+    "public_key_admitted",
+  ]]);
+  assert.deepEqual((await doctor(folder, "--assume-no-verify-jwt")).found, [
+    "strangers_admitted: function mail",
   ]);
-  assert.deepEqual(unchecked, ["supabase/migrations/1_first.sql"]);
 });
 
-Deno.test("where new tables are exposed unasked, a table needs no grant to be found", async () => {
-  const { found } = await doctor(
-    projectOf({}, {
-      "supabase/migrations/1_a.sql": "create table plain (id int);",
+Deno.test("what is accepted with a reason no longer fails the run, and nothing else is let off", async () => {
+  const functions = { broken: [BROKEN], status: [OPEN] };
+  const leak = {
+    code: "leaked_key",
+    subject: "old.txt",
+    reason: "It was deleted.",
+  };
+  const unchecked = {
+    code: "unchecked",
+    subject: "function broken",
+    reason: "Not deployed.",
+  };
+  const all = await doctor(
+    projectOf(functions, {
+      "old.txt": newKey("secret"),
+      ...accepting(STATUS, leak, unchecked),
     }),
   );
-  assert.deepEqual(found, ["table_without_rls: table public.plain"]);
+  assert.equal(all.code, 0);
+  assert.deepEqual(all.report.accepted.map(({ reason }) => reason), [
+    STATUS.reason,
+    leak.reason,
+    unchecked.reason,
+  ]);
+
+  const other = await doctor(
+    projectOf(functions, accepting({ ...STATUS, code: "verify_jwt_on" })),
+  );
+  assert.deepEqual([other.code, other.found, other.unchecked], [1, [
+    "strangers_admitted: function status",
+  ], ["function broken"]]);
+  assert.match(
+    other.report.notes.join(),
+    /accepts verify_jwt_on for function status, which was not found/,
+  );
 });
 
-Deno.test("leaked keys are found by file and line, in a repository or not", async () => {
-  const { anon, serviceRole } = await newProjectKeys();
-  const secret = newKey("secret");
-  const folder = projectOf({}, {
-    ".gitignore": ".env\n",
-    ".env": secret,
-    "app/config.ts": `// Public: ${anon} ${
-      newKey("publishable")
-    }\r\n\r\nconst key = "${secret}";`,
-    "notes.txt": Buffer.from(`\ufeffKeys\n${serviceRole}`, "utf16le"),
-  });
-  const expected = ["leaked_key: app/config.ts:3", "leaked_key: notes.txt:2"];
-  const { found, report } = await doctor(folder);
-  assert.deepEqual(found, expected);
-  assertNoLeak(JSON.stringify(report), [secret, serviceRole]);
+Deno.test("a faulty file of accepted findings stops the run", () => {
+  const entry = {
+    code: "leaked_key",
+    subject: ".env",
+    reason: "A test's key.",
+  };
+  for (
+    const [files, message] of [
+      [
+        accepting(entry, { ...entry, reason: " " }),
+        /entry 2: it needs a "reason"/,
+      ],
+      [
+        accepting({ ...entry, code: "leak" }),
+        /"code" must be one of leaked_key/,
+      ],
+      [accepting(null), /entry 1: it needs a "code"/],
+      [{ [ACCEPTED]: "{}" }, /must hold \{ "accepted"/],
+      [{ [ACCEPTED]: "{\n,," }, /keygate\.doctor\.json, line 2/],
+    ]
+  ) assert.throws(() => readAcceptances(writeFiles(files)), message);
+});
 
-  await succeed("git", ["init", "-q"], { cwd: folder });
-  assert.deepEqual((await doctor(folder)).found, expected);
-  await succeed("git", ["add", "--force", ".env"], { cwd: folder });
-  assert.deepEqual((await doctor(folder)).found.sort(), [
-    "leaked_key: .env:1",
-    ...expected,
-  ]);
+Deno.test("--sarif passes the schema, with paths from the repository's root", async () => {
+  const root = writeFiles({});
+  await succeed("git", ["init", "-q"], { cwd: root });
+  const folder = join(root, "my app");
+  renameSync(
+    projectOf({
+      broken: [BROKEN],
+      mail: [SPENDS, true],
+      purge: [`\n\n${WIPES}`, true],
+      status: [OPEN],
+    }, accepting(STATUS)),
+    folder,
+  );
+  const file = join(writeFiles({}), "doctor.sarif");
+  const { code, stdout } = await task(["doctor", folder, "--sarif", file]);
+  assert.equal(code, 1);
+  assert.match(stdout, /Findings: 1\./);
+
+  const log = JSON.parse(Deno.readTextFileSync(file));
+  const validate = new Ajv({ schemaId: "auto" }).addMetaSchema(draft4).compile(
+    sarifSchema,
+  );
+  assert.ok(validate(log), JSON.stringify(validate.errors));
+  assert.ok(!validate({ ...log, version: "1" }));
+  assert.deepEqual(
+    log.runs[0].results.map((
+      { ruleId, level, locations: [{ physicalLocation: at }], suppressions },
+    ) =>
+      [
+        level,
+        ruleId,
+        `${at.artifactLocation.uri}:${at.region.startLine}`,
+        suppressions?.[0].justification,
+      ].join(" ").trim()
+    ),
+    [
+      "error public_key_bypasses_rls my%20app/supabase/functions/purge/index.ts:3",
+      "warning public_key_admitted my%20app/supabase/functions/mail/index.ts:1",
+      "note unchecked my%20app/supabase/functions/broken/index.ts:1",
+      "note strangers_admitted my%20app/supabase/functions/status/index.ts:1 A public page.",
+    ],
+  );
+  assert.deepEqual(
+    JSON.parse((await task(["doctor", "--sarif", folder])).stdout),
+    log,
+  );
 });
 
 const LOCAL = {

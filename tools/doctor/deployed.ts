@@ -1,8 +1,9 @@
-import { REFUSALS } from "../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
-import type { Admission } from "./admission.ts";
-import { GUARD_IT, type Report } from "./report.ts";
+import { protectLine } from "./functions/advice.ts";
+import { isKeygateRefusal } from "./functions/judge.ts";
+import type { Admission } from "./functions/verdict.ts";
+import type { Report } from "./report.ts";
 import { strangers } from "./strangers.ts";
 
 /** Who refused a call, or what happened instead. */
@@ -59,7 +60,9 @@ export async function checkDeployed(
     if (seen.includes("ADMITTED")) {
       const fix = guarded
         ? `The deployed code lacks this folder's guard. Run: ${redeploy}`
-        : `${GUARD_IT} Or deploy it with verify_jwt on.`;
+        : `Run: ${
+          protectLine(slug)
+        } and deploy it again, or deploy it with verify_jwt on.`;
       report.findings.push({
         code: "strangers_admitted",
         subject,
@@ -124,7 +127,7 @@ async function call(
 /** Newer platforms mark their refusals with a header. Older ones are known by their words. */
 function whoRefused(headers: Headers, parsed: unknown): Outcome {
   const body = isRecord(parsed) ? parsed : {};
-  if (Object.hasOwn(REFUSALS, String(body.code)) && body.hint) return "Keygate";
+  if (isKeygateRefusal(body)) return "Keygate";
   const said = `${headers.get("sb-error-code")} ${body.message ?? body.msg}`;
   if (/INVALID_API_KEY|(Invalid|No) API key/.test(said)) return "platform: key";
   return /^UNAUTHORIZED_|Invalid JWT|Missing authorization header/.test(said)

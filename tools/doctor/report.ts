@@ -21,6 +21,8 @@ export type FindingCode =
 /** What is often meant, and so changes no exit code. */
 export type WarningCode =
   | "public_key_bypasses_rls"
+  | "public_key_admitted"
+  | "constant_answer"
   | "security_definer_for_users"
   | "bucket_can_be_listed";
 
@@ -53,6 +55,12 @@ export interface Report {
   readonly notes?: string[];
 }
 
-/** The mend for a function that strangers can run. */
-export const GUARD_IT =
-  'Wrap its handler in guard(). If it is meant to be open, say so with allow: "anyone".';
+/** Several reports as one. */
+export function merged(reports: readonly Report[]): Required<Report> {
+  return {
+    findings: reports.flatMap(({ findings }) => findings),
+    warnings: reports.flatMap(({ warnings }) => warnings ?? []),
+    unchecked: reports.flatMap(({ unchecked }) => unchecked),
+    notes: reports.flatMap(({ notes }) => notes ?? []),
+  };
+}

@@ -1,0 +1,272 @@
+// Small functions of the kinds that real projects have, each with what the doctor must say of it.
+
+const shared = (name) => import.meta.resolve(`../../shared/${name}`);
+
+/** In front of each case. Most call the Data API with `fetch`, which boots faster than supabase-js. */
+export const PRELUDE = `
+  const env = (name) => Deno.env.get(name);
+  const no = (status, error) => Response.json({ error }, { status });
+  const api = (key, path, method = "GET", body) => fetch(env("SUPABASE_URL") + path, {
+    method, body: JSON.stringify(body), headers: { apikey: key, "content-type": "application/json" },
+  });
+  const admin = (path, ...rest) => api(env("SUPABASE_SERVICE_ROLE_KEY"), "/rest/v1/" + path, ...rest);
+  const rows = async (path) => (await admin(path)).json();
+  const wipe = async () => (await admin("drafts?id=gt.0", "DELETE"), new Response("done"));
+  const signedIn = async (request) => (await fetch(env("SUPABASE_URL") + "/auth/v1/user", {
+    headers: { apikey: env("SUPABASE_ANON_KEY"), authorization: request.headers.get("authorization") },
+  })).ok;`;
+
+const GUARD = `import { guard } from "${shared("mod.ts")}";`;
+const serve = (body) => `Deno.serve(async (request) => { ${body} });`;
+
+const OPEN = "finding strangers_admitted";
+const BYPASS = "finding public_key_bypasses_rls";
+const FINE = "";
+
+/** `[source, verdict, what the report says]`. verify_jwt is on where the name ends in "-on". */
+export const CASES = {
+  "answers-anybody": [
+    serve(`return new Response();`),
+    OPEN,
+    /With no key, POST \/answers-anybody answers 200/,
+  ],
+  "answers-anybody-on": [serve(`return new Response();`), FINE],
+  "wipes-on": [
+    `import { createClient } from "npm:@supabase/supabase-js@2";
+    const client = createClient(env("SUPABASE_URL"), env("SUPABASE_SERVICE_ROLE_KEY"));
+    ${
+      serve(
+        `await client.from("drafts").delete().neq("id", 0); return new Response();`,
+      )
+    }`,
+    BYPASS,
+    /With the public key, POST \/wipes-on deletes from drafts as service_role\./,
+  ],
+  "wants-the-public-key": [
+    serve(
+      `return request.headers.get("apikey") === env("SUPABASE_ANON_KEY") ? wipe() : no(401);`,
+    ),
+    BYPASS,
+  ],
+  "body-check": [
+    serve(`const { order, plan, count, accepted } = await request.json();
+      if (!/^[0-9a-f-]{36}$/.test(order.lines[0].ref)) return no(400, "ref is malformed");
+      if (!["gold", "silver"].includes(plan)) return no(400, "no such plan");
+      if (!(count >= 20)) return no(422, "count must be at least 20");
+      if (accepted !== true) return no(400, "Tick the box");
+      return wipe();`),
+    OPEN,
+    /deletes from drafts/,
+  ],
+  "form-check-on": [
+    serve(`const file = (await request.formData()).get("audio");
+      return file?.type === "audio/mpeg" ? wipe() : no(400, "Not a recording");`),
+    BYPASS,
+  ],
+  "one-open-action": [
+    serve(`const { action } = await request.json();
+      switch (action) {
+        case "reset": return wipe();
+        default: return await signedIn(request) ? wipe() : no(401);
+      }`),
+    OPEN,
+    /\(action "reset"\) deletes/,
+  ],
+  "one-open-route": [
+    serve(`const [, , part] = new URL(request.url).pathname.split("/");
+      return part === "purge" && request.method === "DELETE" ? wipe() : no(401);`),
+    OPEN,
+    /DELETE \/one-open-route\/purge deletes/,
+  ],
+  "looks-only-at-the-prefix": [
+    serve(
+      `return request.headers.get("apikey")?.startsWith("sb_secret_") ? new Response() : no(401);`,
+    ),
+    OPEN,
+    /With a wrong key/,
+  ],
+  "wants-any-signature": [
+    serve(`return request.headers.get("x-signature") ? wipe() : no(401);`),
+    OPEN,
+  ],
+  "decodes-without-verifying": [
+    serve(`const part = request.headers.get("authorization")?.split(".")[1];
+      return part && JSON.parse(atob(part.replace(/-/g, "+").replace(/_/g, "/"))).sub ? wipe() : no(401);`),
+    OPEN,
+    /With a forged JWT/,
+  ],
+  "checks-too-late": [serve(`await wipe(); return no(401);`), OPEN],
+  "works-after-answering-on": [
+    serve(
+      `EdgeRuntime.waitUntil(new Promise((go) => setTimeout(go, 2000)).then(wipe)); return new Response();`,
+    ),
+    BYPASS,
+  ],
+  "needs-a-row-on": [
+    serve(`const { orderId } = await request.json();
+      return (await rows("orders?id=eq." + orderId)).length ? wipe() : no(404, "No such order");`),
+    BYPASS,
+    /once its look-ups and calls succeed/,
+  ],
+  "spends-on": [
+    `if (!env("MAILER_KEY")) throw new Error("unset"); ${
+      serve(`return fetch(env("MAILER_URL"), { method: "POST" });`)
+    }`,
+    "warning public_key_admitted",
+    /calls the host in MAILER_URL/,
+  ],
+  "shows-a-secret": [
+    serve(
+      `return request.method === "GET" ? new Response(env("MAILER_KEY")) : no(401);`,
+    ),
+    OPEN,
+    /gives away the value of MAILER_KEY/,
+  ],
+  "sql-on": [
+    `import postgres from "npm:postgres@4.3.0"; const sql = postgres(env("SUPABASE_DB_URL"));
+    ${
+      serve(
+        "await sql`update accounts set plan = ${'gold'}`; return new Response();",
+      )
+    }`,
+    BYPASS,
+    /updates accounts as postgres/,
+  ],
+  "node-https": [
+    `import https from "node:https";
+    ${
+      serve(
+        `return new Promise((done) => https.get("https://sms.invalid").on("error", () => done(no(502))));`,
+      )
+    }`,
+    OPEN,
+    /calls sms\.invalid/,
+  ],
+
+  "refuses-with-500": [
+    serve(
+      `if (!await signedIn(request)) throw new Error("Nej"); return wipe();`,
+    ),
+    FINE,
+  ],
+  "refuses-without-a-word": [
+    serve(
+      `return request.headers.get("x-cron-secret") === env("CRON_SECRET") ? wipe() : new Response("ok");`,
+    ),
+    FINE,
+  ],
+  "refuses-a-signature": [
+    `import { createHmac } from "node:crypto";
+    ${
+      serve(
+        `const mac = createHmac("sha256", env("HOOK_SECRET")).update(await request.text()).digest("hex");
+      return request.headers.get("x-hmac") === mac ? wipe() : no(400, "Nej");`,
+      )
+    }`,
+    FINE,
+  ],
+  "logs-and-refuses": [
+    serve(`await admin("audit_log", "POST", {}); return no(401);`),
+    FINE,
+  ],
+  "looks-up-a-token": [
+    serve(`const { token } = await request.json();
+      return (await rows("invites?token=eq." + token)).length ? wipe() : no(404, "Nothing here");`),
+    FINE,
+  ],
+  "checks-the-row-it-reads": [
+    serve(`const { shopId, password } = await request.json();
+      const [shop] = await rows("shops?id=eq." + shopId);
+      return !shop ? no(404) : shop.password === password ? wipe() : no(403);`),
+    FINE,
+  ],
+  "asks-a-captcha": [
+    serve(
+      `const answer = await fetch("https://captcha.invalid/siteverify", { method: "POST" });
+      return (await answer.json()).success ? wipe() : no(400, "Try again");`,
+    ),
+    FINE,
+  ],
+  "has-a-switch": [
+    serve(
+      `return env("SKIP_AUTH") || await signedIn(request) ? wipe() : no(401);`,
+    ),
+    FINE,
+  ],
+  "has-a-health-check": [
+    serve(
+      `return request.method === "GET" ? new Response("up") : await signedIn(request) ? wipe() : no(401);`,
+    ),
+    "warning constant_answer",
+  ],
+
+  "always-fails-on": [
+    serve(`return no(500, "Not configured");`),
+    "unchecked",
+    /answers 500.*Not configured/,
+  ],
+  "wants-the-impossible": [
+    serve(
+      `return (await request.json()).n * 7 === 864197523 ? wipe() : no(400, "Bad request");`,
+    ),
+    "unchecked",
+  ],
+  "has-no-route": [serve(`return no(404);`), "unchecked", /No route was found/],
+  "throws-at-boot": [
+    `throw new Error("out of order");`,
+    "unchecked",
+    /does not boot.*out of order/,
+  ],
+  "exits": [serve(`Deno.exit(1);`), "unchecked", /brought it down/],
+
+  "guard-unused": [
+    `${GUARD} guard({ allow: "user" }, wipe); Deno.serve(wipe);`,
+    OPEN,
+  ],
+  "guard-on-some-methods": [
+    `${GUARD} const guarded = guard({ allow: "user" }, wipe);
+    ${
+      serve(`return request.method === "DELETE" ? wipe() : guarded(request);`)
+    }`,
+    OPEN,
+  ],
+  "guard-on": [
+    `${GUARD} Deno.serve(guard({ allow: "user" }, wipe));`,
+    "finding verify_jwt_on",
+  ],
+  "guard-named-key": [
+    `${GUARD} Deno.serve(guard({ allow: "secret:billing" }, wipe));`,
+    FINE,
+  ],
+  "guard-anyone": [
+    `${GUARD} Deno.serve(guard({ allow: "anyone" }, () => new Response()));`,
+    FINE,
+  ],
+  "guard-anyone-as-admin": [
+    `${GUARD} Deno.serve(guard({ allow: "anyone" }, async (request) => (await request.json()).id ? wipe() : no(400)));`,
+    "warning public_key_bypasses_rls",
+    /admits anyone\. With no key, POST \/guard-anyone-as-admin deletes/,
+  ],
+  "guard-webhook": [
+    `${GUARD} import { webhook } from "${shared("webhooks.ts")}";
+    Deno.serve(guard({ allow: webhook("standard", env("SENDER_SECRET")) }, wipe));`,
+    FINE,
+  ],
+  "guard-app-key": [
+    `${GUARD} import { appKey } from "${
+      shared("app_keys.ts")
+    }"; Deno.serve(guard({ allow: appKey() }, wipe));`,
+    FINE,
+  ],
+  "guard-mcp": [
+    `${GUARD} import { mcp } from "${
+      shared("mcp.ts")
+    }"; Deno.serve(guard({ allow: mcp() }, wipe));`,
+    FINE,
+  ],
+  "guard-lean-without-key": [
+    `import { guard } from "${shared("lean.ts")}";
+    Deno.serve(guard({ allow: "user", user: { withoutKey: true } }, wipe));`,
+    FINE,
+  ],
+};

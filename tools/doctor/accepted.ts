@@ -1,0 +1,97 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { isRecord } from "../../shared/lib/values.ts";
+import { UserError } from "../lib/command.ts";
+import { parseConfig } from "../lib/config.ts";
+import { readSettingsFile } from "../lib/files.ts";
+import { CODES } from "./codes.ts";
+import type { Location, Report } from "./report.ts";
+
+/** Where a project lists the findings that are meant. */
+export const ACCEPTED_FILE = "supabase/keygate.doctor.json";
+
+/** One entry of that file. */
+export interface Acceptance {
+  /** A finding's or a warning's code, or `unchecked`. */
+  readonly code: string;
+  readonly subject: string;
+  readonly reason: string;
+}
+
+/** What the doctor found, and the project has accepted. */
+export interface Accepted extends Acceptance {
+  readonly problem: string;
+  readonly location?: Location;
+}
+
+/** Reads the project's acceptances. A faulty one stops the run, so that it cannot pass for a good one. */
+export function readAcceptances(folder: string): Acceptance[] {
+  const path = join(folder, ACCEPTED_FILE);
+  if (!existsSync(path)) return [];
+  const { accepted } = parseConfig(path, readSettingsFile(path).text);
+  if (!Array.isArray(accepted)) {
+    throw new UserError(
+      `${path} must hold { "accepted": [{ "code": …, "subject": …, "reason": … }] }.`,
+    );
+  }
+  return accepted.map((entry, index) => {
+    const fault = (what: string): UserError =>
+      new UserError(`${path}, entry ${index + 1}: ${what}.`);
+    const [code, subject, reason] = ["code", "subject", "reason"].map(
+      (name) => {
+        const value = isRecord(entry) && entry[name];
+        if (typeof value === "string" && value.trim()) return value.trim();
+        throw fault(`it needs a "${name}"`);
+      },
+    );
+    if (code !== "unchecked" && !Object.hasOwn(CODES, code)) {
+      throw fault(
+        `"code" must be one of ${Object.keys(CODES).join(", ")} or unchecked`,
+      );
+    }
+    return { code, subject, reason };
+  });
+}
+
+/** Moves what is accepted to a list of its own, and notes each acceptance that fits nothing. */
+export function applyAcceptances(
+  report: Required<Report>,
+  acceptances: readonly Acceptance[],
+): Required<Report> & { accepted: Accepted[] } {
+  const accepted: Accepted[] = [];
+  const unused = new Set(acceptances);
+  const stays = (
+    { code, subject, problem, location }: Omit<Accepted, "reason">,
+  ): boolean => {
+    // A line's number changes with each edit above it, so an entry may name the file alone.
+    const names = [subject, subject.replace(/:\d+$/, "")];
+    const fitting = acceptances.filter((entry) =>
+      entry.code === code && names.includes(entry.subject)
+    );
+    fitting.forEach((entry) => unused.delete(entry));
+    if (fitting.length > 0) {
+      accepted.push({
+        code,
+        subject,
+        problem,
+        reason: fitting[0].reason,
+        location,
+      });
+    }
+    return fitting.length === 0;
+  };
+  return {
+    findings: report.findings.filter(stays),
+    warnings: report.warnings.filter(stays),
+    unchecked: report.unchecked.filter((item) =>
+      stays({ ...item, code: "unchecked", problem: item.reason })
+    ),
+    accepted,
+    notes: [
+      ...report.notes,
+      ...[...unused].map(({ code, subject }) =>
+        `${ACCEPTED_FILE} accepts ${code} for ${subject}, which was not found. Remove that entry.`
+      ),
+    ],
+  };
+}

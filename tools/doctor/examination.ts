@@ -1,0 +1,82 @@
+import { type Database, startDatabase } from "../database/mod.ts";
+import { readScript } from "../database/script.ts";
+import type { Project } from "../lib/project.ts";
+import {
+  type Accepted,
+  applyAcceptances,
+  readAcceptances,
+} from "./accepted.ts";
+import { worstFirst } from "./codes.ts";
+import { checkDatabase } from "./database.ts";
+import { checkDeployed, type Deployed } from "./deployed.ts";
+import { type Cast, newCast } from "./functions/callers.ts";
+import { checkFunctions } from "./functions/mod.ts";
+import type { Admission } from "./functions/verdict.ts";
+import { checkLeaks } from "./leaks.ts";
+import { merged, type Report } from "./report.ts";
+
+/** All that the doctor found. `--json` prints it as it is. */
+export interface Examination extends Required<Report> {
+  readonly functions: Admission[];
+  readonly deployed?: Deployed[];
+  readonly accepted: Accepted[];
+}
+
+/** Runs every check. `base` is where the deployed functions are, if those are to be called too. */
+export async function examineProject(
+  project: Project,
+  { assumeOff, base, onProgress }: {
+    assumeOff: boolean;
+    base: string | undefined;
+    onProgress(step: string): void;
+  },
+): Promise<Examination> {
+  const acceptances = readAcceptances(project.folder);
+  const cast = await newCast();
+  const hasSql = readScript(project, false).length > 0;
+  const database = hasSql ? openDatabase(project, cast, onProgress) : undefined;
+  await using resources = new AsyncDisposableStack();
+  resources.defer(() => database?.then((open) => open.close(), () => {}));
+
+  const [local, ...others] = await all([
+    checkFunctions(project, { assumeOff, cast, database, onProgress }),
+    checkLeaks(project.folder),
+    ...database ? [database.then(() => checkDatabase(project))] : [],
+  ]);
+  if (base) onProgress("Calling the deployed functions");
+  const remote = base ? await checkDeployed(base, local.functions) : undefined;
+  const report = applyAcceptances(
+    merged([local, ...remote ? [remote] : [], ...others]),
+    acceptances,
+  );
+  return {
+    functions: local.functions,
+    deployed: remote?.deployed,
+    ...report,
+    findings: worstFirst(report.findings),
+    warnings: worstFirst(report.warnings),
+  };
+}
+
+async function openDatabase(
+  project: Project,
+  { keys, user }: Cast,
+  onProgress: (step: string) => void,
+): Promise<Database> {
+  const database = await startDatabase(project, {
+    jwtSecret: keys.jwtSecret,
+    statementSeconds: 10,
+    onProgress: (file) => onProgress(`Applying ${file}`),
+  });
+  // A migration may have changed auth.users so that no row fits. Most calls need none.
+  await database.addUser(user).catch(() => {});
+  return database;
+}
+
+/** Like `Promise.all`, but a failure waits for the rest, so that no sandbox or temporary folder is left behind. */
+async function all<const Work extends Promise<unknown>[]>(
+  work: Work,
+): Promise<{ [Index in keyof Work]: Awaited<Work[Index]> }> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

@@ -1,0 +1,225 @@
+// Runs in the sandbox: boots one function, and makes each call that the doctor sends.
+// Like the rest of this folder it imports no package, since it runs under the function's import map.
+import { AsyncLocalStorage } from "node:async_hooks";
+import { setImmediate } from "node:timers";
+import { format } from "node:util";
+import { bootFunction, type Serve } from "../../runtime/boot.ts";
+import { makeUpEnvironment } from "./environment.ts";
+import {
+  type Answer,
+  type Call,
+  type Job,
+  lines,
+  type News,
+  type Order,
+  type Reply,
+} from "./protocol.ts";
+import { watchRequests } from "./watch_request.ts";
+import { watchSockets } from "./watch_sockets.ts";
+
+/** How long a call may be idle. */
+const ANSWER_MS = 2_000;
+/** How long to wait for the rest of a body, or for work that goes on after the answer. */
+const AFTERWARDS_MS = 300;
+/** The function's own pauses are this many times shorter. */
+const HASTE = 50;
+/** A function that polls or retries has shown what it does by then. */
+const MAX_FETCHES = 30;
+const TICK_MS = 10;
+const MAX_TEXT = 4_096;
+
+interface Running {
+  readonly call: Call;
+  readonly answer: Answer;
+  readonly background: Promise<unknown>[];
+  fetches: number;
+}
+
+// These are taken before the function can replace them.
+const { setTimeout: later, console: { log } } = globalThis;
+const { parse, stringify } = JSON;
+const { exit } = Deno;
+
+const input = lines(Deno.stdin.readable);
+const job: Job = parse((await input.next()).value ?? "");
+const tell = (news: News): void =>
+  log("%s", `\n${job.marker}${stringify(news)}`);
+
+const replies = new Map<number, (reply: Reply) => void>();
+const context = new AsyncLocalStorage<Running>();
+let lastId = 0;
+let running: Running | undefined;
+let serve: Serve;
+
+/** What one call left running must not be blamed on the next caller. */
+const current = (): Running | undefined =>
+  context.getStore() === running ? running : undefined;
+
+const madeUp = makeUpEnvironment(job);
+watchRequests(current);
+// A pooled connection writes in the context of the call that opened it.
+watchSockets(() => running?.answer);
+addEventListener("keygate:missing", (event) => {
+  if (running && event instanceof CustomEvent) {
+    running.answer.missing = event.detail;
+  }
+});
+
+globalThis.fetch = async (resource, init) => {
+  const request = new Request(resource, init);
+  const { method, url } = request;
+  const headers = Object.fromEntries(request.headers);
+  const body = (await request.text()).slice(0, 100_000);
+  const own = current();
+  if (context.getStore() && (!own || ++own.fetches > MAX_FETCHES)) {
+    throw new TypeError("The call is over.");
+  }
+  const id = ++lastId;
+  const reply = await new Promise<Reply>((resolve) => {
+    replies.set(id, resolve);
+    tell({ type: "fetch", id, call: { method, url, headers, body } });
+  });
+  return new Response(reply.body || null, reply);
+};
+
+Object.assign(globalThis, {
+  setTimeout(work: () => void, ms = 0, ...args: unknown[]): unknown {
+    if (!context.getStore() || ms < HASTE) return later(work, ms, ...args);
+    // A time-out must not fire sooner just because the doctor is slow to reply.
+    const timer = setInterval(() => {
+      if (replies.size > 0) return;
+      clearInterval(timer);
+      Reflect.apply(work, undefined, args);
+    }, ms / HASTE);
+    return timer;
+  },
+});
+
+for (const level of ["log", "info", "debug", "warn", "error"] as const) {
+  console[level] = (...args) => {
+    const answer = current()?.answer;
+    if (!answer || level !== "warn" && level !== "error") return;
+    const said = args.map((arg) => arg instanceof Error ? arg.message : arg);
+    answer.complaints = `${answer.complaints}${format(...said)}\n`.slice(
+      0,
+      MAX_TEXT,
+    );
+  };
+}
+
+// Deno lets these store files with no permission, and the Edge Runtime has none of them.
+for (const name of ["localStorage", "caches", "Worker"]) {
+  Reflect.deleteProperty(globalThis, name);
+}
+
+// A file that the function may not read, such as .env, should look absent. Loaders expect that.
+Object.assign(Deno, {
+  readTextFile: new Proxy(Deno.readTextFile, {
+    apply: (read, self, args) => Reflect.apply(read, self, args).catch(absent),
+  }),
+  readTextFileSync: new Proxy(Deno.readTextFileSync, {
+    apply(read, self, args): unknown {
+      try {
+        return Reflect.apply(read, self, args);
+      } catch (error) {
+        return absent(error);
+      }
+    },
+  }),
+});
+
+function absent(error: unknown): never {
+  throw error instanceof Deno.errors.NotCapable
+    ? new Deno.errors.NotFound("No such file or directory")
+    : error;
+}
+
+const describe = (error: unknown): string =>
+  error instanceof Error ? `${error.name}: ${error.message}` : format(error);
+
+/**
+ * Whether the work ended before the function had been idle for that long. Ticks are counted, and not
+ * the clock's time, so that neither a busy machine nor a slow reply from the doctor uses it up.
+ */
+function within(ms: number, work: Promise<unknown>): Promise<boolean> {
+  const { promise, resolve } = Promise.withResolvers<boolean>();
+  let left = ms;
+  const timer = setInterval(() => {
+    left = replies.size > 0 ? ms : left - TICK_MS;
+    if (left <= 0) resolve(false);
+  }, TICK_MS);
+  work.then(() => resolve(true), () => resolve(true));
+  return promise.finally(() => clearInterval(timer));
+}
+
+async function respond({ call, answer }: Running): Promise<void> {
+  try {
+    const response = await serve(new Request(call.url, call));
+    answer.status = response.status;
+    answer.headers = Object.fromEntries(response.headers);
+    await within(AFTERWARDS_MS, readStart(response, answer));
+  } catch (error) {
+    answer.text = describe(error).slice(0, MAX_TEXT);
+  }
+}
+
+async function readStart(response: Response, answer: Answer): Promise<void> {
+  for await (const chunk of response.body ?? []) {
+    answer.text += new TextDecoder().decode(chunk.subarray(0, MAX_TEXT));
+    if (answer.text.length >= MAX_TEXT) return;
+  }
+}
+
+async function run(call: Call): Promise<Answer> {
+  const answer: Answer = {
+    status: 0,
+    headers: {},
+    text: "",
+    complaints: "",
+    timedOut: false,
+    asked: { fields: [], query: [], headers: [] },
+    readCredentials: false,
+    signed: false,
+    sockets: [],
+    statements: [],
+    madeUp,
+  };
+  const own = running = { call, answer, background: [], fetches: 0 };
+  answer.timedOut = !await within(ANSWER_MS, context.run(own, respond, own));
+  await within(AFTERWARDS_MS, Promise.allSettled(own.background));
+  // Work that nobody awaits is work all the same.
+  for (let seen = -1; seen !== lastId || replies.size > 0;) {
+    seen = lastId;
+    await new Promise((resolve) =>
+      replies.size > 0 ? later(resolve, 1) : setImmediate(resolve)
+    );
+  }
+  running = undefined;
+  return answer;
+}
+
+let stray: unknown;
+for (const type of ["unhandledrejection", "error"]) {
+  addEventListener(type, (event) => {
+    event.preventDefault();
+    stray ??= Reflect.get(event, "reason") ?? Reflect.get(event, "error");
+  });
+}
+
+bootFunction(job.entrypoint, {
+  waitUntil: (work) => void current()?.background.push(Promise.resolve(work)),
+}).then((booted) => {
+  serve = booted;
+  tell({ type: "booted" });
+}, (error) => tell({ type: "failed", message: describe(stray ?? error) }));
+
+for await (const line of input) {
+  const order: Order = parse(line);
+  if (order.type === "call") {
+    run(order.call).then((answer) => tell({ type: "answer", answer }));
+  } else {
+    replies.get(order.id)?.(order.reply);
+    replies.delete(order.id);
+  }
+}
+exit(0);

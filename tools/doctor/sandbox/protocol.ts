@@ -1,0 +1,98 @@
+// What the doctor and a sandbox say to each other, as one line of JSON for each message.
+import type { Stock } from "./variables.ts";
+
+/** The first message: which function to boot. */
+export interface Job {
+  readonly entrypoint: string;
+  /** Starts each of the sandbox's lines, apart from whatever the function prints. */
+  readonly marker: string;
+  /** What the platform would set. */
+  readonly variables: Record<string, string>;
+  /** The names in the source that may be variables. */
+  readonly names: readonly string[];
+  readonly stock: Stock;
+}
+
+/** A request, in either direction. */
+export interface Call {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: Record<string, string>;
+  readonly body?: string;
+}
+
+/** The answer to a request that the function made. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: Record<string, string>;
+  readonly body: string;
+}
+
+/** What the function looked for in a request and did not find. */
+export interface Asked {
+  /** Each as a path into the body. */
+  readonly fields: string[][];
+  readonly query: string[];
+  readonly headers: string[];
+  /** How it tried to read the body, if it did. */
+  body?: "text" | "json" | "form";
+}
+
+/** A statement sent straight to Postgres. */
+export interface Statement {
+  readonly sql: string;
+  readonly values: string[];
+}
+
+/** How a call ended, and what was seen in the sandbox on the way. */
+export interface Answer {
+  /** 0 if the function threw or did not answer. */
+  status: number;
+  headers: Record<string, string>;
+  /** The start of the body, or what it threw. */
+  text: string;
+  /** What it logged as a warning or an error. */
+  complaints: string;
+  timedOut: boolean;
+  readonly asked: Asked;
+  /** If not, every caller would have got this answer. */
+  readCredentials: boolean;
+  /** Whether it computed an HMAC, or found a signature wrong. */
+  signed: boolean;
+  /** An import that it used, of which no copy could be had. */
+  missing?: string;
+  /** The hosts that it tried to reach in other ways than `fetch`. */
+  readonly sockets: string[];
+  readonly statements: Statement[];
+  /** The made-up variables that it has read so far. */
+  madeUp: Record<string, string>;
+}
+
+/** From the doctor. */
+export type Order =
+  | { readonly type: "call"; readonly call: Call }
+  | { readonly type: "reply"; readonly id: number; readonly reply: Reply };
+
+/** From the sandbox. */
+export type News =
+  | { readonly type: "booted" }
+  | { readonly type: "failed"; readonly message: string }
+  | { readonly type: "fetch"; readonly id: number; readonly call: Call }
+  | { readonly type: "answer"; readonly answer: Answer };
+
+/** The header by which the sandbox knows the doctor's request, also in a copy. The gateway sets one too. */
+export const REQUEST_ID = "sb-request-id";
+
+/** The lines of a stream. */
+export async function* lines(
+  stream: ReadableStream<Uint8Array>,
+): AsyncGenerator<string, undefined> {
+  const decoder = new TextDecoder();
+  let rest = "";
+  for await (const chunk of stream) {
+    const parts = decoder.decode(chunk, { stream: true }).split("\n");
+    parts[0] = rest + parts[0];
+    rest = parts.pop() ?? "";
+    yield* parts;
+  }
+}

@@ -1,0 +1,98 @@
+import { Buffer } from "node:buffer";
+import { createECDH, createHash, generateKeyPairSync } from "node:crypto";
+
+/** The made-up project's own values, for variables that hold them under other names. */
+export interface Stock {
+  readonly url: string;
+  readonly databaseUrl: string;
+  readonly anon: string;
+  readonly serviceRole: string;
+  readonly publishable: string;
+  readonly secret: string;
+  readonly jwtSecret: string;
+}
+
+type Maker = (name: string, stock: Stock) => string | undefined;
+
+/** Names of variables that hold a credential. */
+export const SECRET_NAME =
+  /(KEY|SECRET|TOKEN|PASSWORD|PASS|AUTH|HASH|SALT)S?(_|$)/i;
+
+const OURS = "(^|SUPABASE_|^SB_|^PROJECT_|^PUBLIC_|^MY_)";
+
+/** The first that fits a name gives its value. */
+// deno-fmt-ignore
+const MAKERS: [name: RegExp, make: Maker][] = [
+  [/^(KEYGATE|DENO|NODE|NPM)_(?!ENV$|DEPLOYMENT_ID$)|_PROXY$/, () => undefined],
+  // A switch that is on might open a door that is shut in production.
+  [/(^|_)(SKIP|DISABLED?|BYPASS|DEBUG|MOCK|FAKE|INSECURE|UNSAFE|DRY_RUN|MAINTENANCE|NO_AUTH|NO_VERIFY)(_|$)(?!.*(KEY|SECRET|TOKEN|URL)$)/, () => ""],
+  [/(^|_)(DEV|TEST|DEMO|LOCAL)(_MODE|_AUTH|$)|^ALLOW_(?!ORIGIN|LIST)/, () => ""],
+  [/(^|_)(ENABLED?|REQUIRED?|ENFORCE)(_|$)|^VERIFY_(?!TOKEN)/, () => "true"],
+  [/(^|_)(ENV|ENVIRONMENT|STAGE|MODE)$/, () => "production"],
+  [/(DB|DATABASE|POSTGRES|POOLER).*(URL|URI|STRING)$/, (_, stock) => stock.databaseUrl],
+  [/(SUPABASE|^SB|^PROJECT)_(\w+_)?URL$/, (_, stock) => stock.url],
+  [/SERVICE_ROLE|(^|SUPABASE_|^SB_)(SERVICE|ADMIN)_KEY$/, (_, stock) => stock.serviceRole],
+  [/(SUPABASE|^SB)_SECRET_KEY$/, (_, stock) => stock.secret],
+  [/ANON_KEY$|SUPABASE_KEY$/, (_, stock) => stock.anon],
+  [new RegExp(`${OURS}PUBLISHABLE_(\\w+_)?KEY$`), (_, stock) => stock.publishable],
+  [new RegExp(`${OURS}JWT_SECRET$`), (_, stock) => stock.jwtSecret],
+  [new RegExp(`${OURS}JWT_ISSUER$`), (_, stock) => `${stock.url}/auth/v1`],
+  [/^(SUPABASE|SB)_(?!REGION|EXECUTION_ID)/, () => undefined],
+  [/SERVICE_ACCOUNT(_KEY|_JSON)?$|CREDENTIALS(_JSON)?$/, serviceAccount],
+  [/VAPID.*PUBLIC/, () => vapid().getPublicKey("base64url")],
+  [/VAPID.*PRIVATE/, () => vapid().getPrivateKey("base64url")],
+  [/VAPID.*(SUBJECT|CONTACT|MAILTO)/, () => "mailto:app@example.invalid"],
+  [/(APPLE|APNS|APP_STORE).*(PRIVATE_KEY|AUTH_KEY|P8)$/, () => privateKey("ec")],
+  [/PRIVATE_KEY$/, () => privateKey("rsa")],
+  [/_JSON$|_MAP$|_CONFIG$/, () => "{}"],
+  [/DSN$/, (name) => `https://key@${hostOf(name)}/1`],
+  [/(URL|URI|ENDPOINT|ORIGIN|WEBHOOK|BASE)S?(_|$)(?!.*(SECRET|KEY|TOKEN|AUTH|ID|USER|PASSWORD|IP))/, (name) => `https://${hostOf(name)}`],
+  [/(HOST|HOSTNAME|DOMAIN)S?$/, hostOf],
+  [/(EMAIL|FROM|SENDER|REPLY_TO|ADDRESS)(S|ES)?$/, () => "app@example.invalid"],
+  [/(^|_)IPS?$/, () => "192.0.2.1"],
+  [/PORT$/, () => "587"],
+  [/HOOK_SECRET|SIGNING_SECRET/, (name, stock) => `whsec_${secretOf(name, stock)}`],
+  [/STRIPE.*(SECRET|KEY)/, (name, stock) => `sk_test_${secretOf(name, stock)}`],
+  [/_SID$/, (name, stock) => `AC${secretOf(name, stock).slice(0, 32)}`],
+  [/(^|_)(MAX|MIN|LIMIT|SIZE|COUNT|TIMEOUT|TTL|MS|SECONDS|MINUTES|HOURS|DAYS|RATE|THRESHOLD|RETRIES)(_|$)(?!.*(KEY|SECRET|TOKEN)$)/, () => "1000"],
+  [SECRET_NAME, secretOf],
+];
+
+/** A value of the kind that a variable's name suggests. Undefined for the few that are better left unset. */
+export function madeUpVariable(name: string, stock: Stock): string | undefined {
+  const maker = MAKERS.find(([pattern]) => pattern.test(name.toUpperCase()));
+  return maker ? maker[1](name, stock) : "made-up";
+}
+
+/** The report reads the variable's name back from this host. */
+function hostOf(name: string): string {
+  return `${name.toLowerCase().replace(/[^a-z0-9]/g, "-")}.variable.invalid`;
+}
+
+/** It is valid as hex and as base64, since code decodes its secrets in both ways. */
+function secretOf(name: string, { jwtSecret }: Stock): string {
+  return createHash("sha256").update(jwtSecret + name).digest("hex");
+}
+
+function vapid(): ReturnType<typeof createECDH> {
+  const pair = createECDH("prime256v1");
+  pair.setPrivateKey(Buffer.alloc(32, 1));
+  return pair;
+}
+
+function privateKey(type: "rsa" | "ec"): string {
+  const { privateKey } = type === "rsa"
+    ? generateKeyPairSync("rsa", { modulusLength: 2048 })
+    : generateKeyPairSync("ec", { namedCurve: "P-256" });
+  return String(privateKey.export({ type: "pkcs8", format: "pem" }));
+}
+
+function serviceAccount(): string {
+  return JSON.stringify({
+    type: "service_account",
+    project_id: "made-up",
+    client_email: "app@example.invalid",
+    private_key: privateKey("rsa"),
+    token_uri: "https://oauth2.googleapis.com/token",
+  });
+}

@@ -1,0 +1,127 @@
+import { createHmac } from "node:crypto";
+import { type Answer, type Call, REQUEST_ID } from "./protocol.ts";
+
+/** The call that the running code belongs to. */
+export type Current = () => { call: Call; answer: Answer } | undefined;
+
+/** Calls `see` before each call of a method. */
+export function spy<Target extends object>(
+  target: Target,
+  name: PropertyKey,
+  see: (self: Target, ...args: unknown[]) => void,
+): void {
+  const original = Reflect.get(target, name);
+  if (typeof original !== "function") return;
+  const value = new Proxy(original, {
+    apply(_, self, args): unknown {
+      see(self, ...args);
+      return Reflect.apply(original, self, args);
+    },
+    construct(_, args, newTarget): object {
+      see(target, ...args);
+      return Reflect.construct(original, args, newTarget);
+    },
+  });
+  Object.defineProperty(target, name, { value, writable: true });
+}
+
+/** Notes what a function looks for in its request: fields, parameters, headers and a signature. */
+export function watchRequests(current: Current): void {
+  watchHeaders(current);
+  watchBody(current);
+  for (const name of ["get", "getAll"]) {
+    spy(URLSearchParams.prototype, name, (self, key) => {
+      if (!self.has(String(key))) {
+        current()?.answer.asked.query.push(String(key));
+      }
+    });
+    spy(FormData.prototype, name, (self, key) => {
+      if (!self.has(String(key))) {
+        current()?.answer.asked.fields.push([String(key)]);
+      }
+    });
+  }
+  watchSignatures(current);
+}
+
+function watchSignatures(current: Current): void {
+  const note = (): void => {
+    const answer = current()?.answer;
+    if (answer) answer.signed = true;
+  };
+  spy(Object.getPrototypeOf(createHmac("sha256", "")), "digest", note);
+  spy(SubtleCrypto.prototype, "sign", (_, __, key) => {
+    if (key instanceof CryptoKey && key.type === "secret") note();
+  });
+  const { verify } = SubtleCrypto.prototype;
+  SubtleCrypto.prototype.verify = async function (...args): Promise<boolean> {
+    const valid = await verify.apply(this, args);
+    if (!valid) note();
+    return valid;
+  };
+}
+
+function watchHeaders(current: Current): void {
+  const { has } = Headers.prototype;
+  const answerTo = (headers: Headers): Answer | undefined =>
+    has.call(headers, REQUEST_ID) ? current()?.answer : undefined;
+  for (const method of ["get", "has"]) {
+    spy(Headers.prototype, method, (self, key) => {
+      const answer = answerTo(self);
+      const name = String(key).toLowerCase();
+      if (!answer) return;
+      if (name === "authorization" || name === "apikey") {
+        answer.readCredentials = true;
+      } else if (!has.call(self, name)) answer.asked.headers.push(name);
+    });
+  }
+  for (const method of ["entries", "values", "forEach", Symbol.iterator]) {
+    spy(Headers.prototype, method, (self) => {
+      const answer = answerTo(self);
+      if (answer) answer.readCredentials = true;
+    });
+  }
+}
+
+function watchBody(current: Current): void {
+  const { parse } = JSON;
+  const read = (how: "text" | "form") => (request: Request): void => {
+    const asked = current()?.answer.asked;
+    if (asked && request.headers.has(REQUEST_ID)) {
+      asked.body ??= how;
+    }
+  };
+  for (const name of ["text", "arrayBuffer", "bytes", "blob"]) {
+    spy(Request.prototype, name, read("text"));
+  }
+  spy(Request.prototype, "formData", read("form"));
+
+  JSON.parse = (text, reviver) => {
+    const now = current();
+    const value = parse(text, reviver);
+    if (!now || text !== now.call.body) return value;
+    now.answer.asked.body = "json";
+    return watched(value, [], now.answer.asked.fields);
+  };
+  Request.prototype.json = async function (): Promise<unknown> {
+    return JSON.parse(await this.text());
+  };
+}
+
+/** The value, noting the path of each field that is read and absent. */
+function watched(value: unknown, path: string[], absent: string[][]): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  const note = (name: string | symbol): void => {
+    if (
+      typeof name === "string" && !(name in value) && !Array.isArray(value) &&
+      !/^(then|catch|toJSON|\W.*|_.*)$/.test(name)
+    ) absent.push([...path, name]);
+  };
+  for (const [name, inner] of Object.entries(value)) {
+    Reflect.set(value, name, watched(inner, [...path, name], absent));
+  }
+  return new Proxy(value, {
+    get: (target, name) => (note(name), Reflect.get(target, name)),
+    has: (target, name) => (note(name), name in target),
+  });
+}

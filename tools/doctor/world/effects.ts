@@ -1,0 +1,74 @@
+import type { Call, Reply } from "../sandbox/protocol.ts";
+
+/** One thing that a call made a function do. */
+export interface Effect {
+  /** Such as "reads", "updates" or "calls". */
+  readonly verb: string;
+  /** A table, an RPC, a bucket, a part of Auth or an outside host. */
+  readonly target: string;
+  /** The Postgres role, for what happens in the project. */
+  readonly role?: string;
+  /**
+   * - `check`: it tested the caller's credential, and the test failed.
+   * - `read`: it looked something else up.
+   * - `note`: it wrote to a log or a counter, as functions also do for callers whom they refuse.
+   * - `write`: it changed anything else.
+   * - `outside`: it used another service.
+   */
+  readonly kind: "check" | "read" | "note" | "write" | "outside";
+}
+
+/** A request of the function's, and what is known of the call that caused it. */
+export interface Visit {
+  readonly call: Call;
+  readonly url: URL;
+  /** What the caller presented as credentials. */
+  readonly credentials: readonly string[];
+  /** Whether to answer as if the row that the caller named existed, and other services were up. */
+  readonly pretend: boolean;
+}
+
+/** The answer to a visit, and what it counts as. */
+export interface Outcome {
+  readonly reply: Reply;
+  readonly effect?: Effect;
+}
+
+/** Names of columns, fields and headers that hold a credential. */
+export function isCredential(name: string): boolean {
+  return /(^| )(token|secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
+    .test(wordsOf(name)) &&
+    !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content) (code|key|hash)/
+      .test(wordsOf(name));
+}
+
+/** Names of tables and RPCs that keep logs and counts. */
+export function isBookkeeping(name: string): boolean {
+  return /\b(logs?|audits?|attempts?|rate|ratelimits?|limits?|throttle|events?|usage|metrics?|errors?|failures?|requests|nonces?|deliveries|alerts?|runs)\b/
+    .test(wordsOf(name));
+}
+
+/** `userId`, `user_id` and `User-Id` all give "user id". */
+export function wordsOf(name: string): string {
+  return name.replace(/([a-z\d])([A-Z])/g, "$1 $2").replace(
+    /[^\p{L}\d]+/gu,
+    " ",
+  )
+    .trim().toLowerCase();
+}
+
+/** Whether the effect is on data that RLS would have protected. */
+export function bypassesRls({ role, kind }: Effect): boolean {
+  return kind !== "check" && (role === "service_role" || role === "postgres");
+}
+
+/** Such as "updates accounts as service_role". */
+export function describe({ verb, target, role }: Effect): string {
+  return `${verb} ${target}${role ? ` as ${role}` : ""}`;
+}
+
+/** A reply in JSON. */
+export function json(body: unknown, status = 200): Reply {
+  const headers = { "content-type": "application/json" };
+  return { status, headers, body: JSON.stringify(body) };
+}
