@@ -86,6 +86,8 @@ export function startJudge(
       const sent = schemes.filter(({ header }) => headers.get(header));
       // With its body, a signature is as good as the secret for a replay.
       trail.hidden.push(...sent.map(({ header }) => headers.get(header) ?? ""));
+      // The log finds a secret word by word, which misses a phrase of short ones.
+      trail.hidden.push(...secrets);
       let reading: Promise<Uint8Array | Refusal> | undefined;
       const read = () => reading ??= readBody(request, maxBytes);
       let refusal: Refusal | undefined;

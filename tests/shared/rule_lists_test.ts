@@ -1,6 +1,8 @@
 // The optional rules in a list, with the others and with each other.
 import assert from "node:assert/strict";
 import * as fc from "npm:fast-check@5.0.1";
+import { appKey } from "../../shared/app_keys.ts";
+import { generateKey } from "../../shared/app_keys/format.ts";
 import { mcp } from "../../shared/mcp.ts";
 import { webhook } from "../../shared/webhooks.ts";
 import {
@@ -11,6 +13,7 @@ import {
   offline,
   scenario,
   table,
+  USER_ID,
 } from "../support/project.ts";
 import { newSecret, post, signed } from "../support/senders.ts";
 
@@ -47,6 +50,7 @@ table({
   "and a wrong key's": (p) => [["secret", mcp()], both("junk", p.user), "401 invalid_api_key"],
   "and a legacy key as Bearer": (p) => [["secret", mcp()], alone(p.service), "service_role"],
   "and what is no user's token": () => [["anyone", mcp()], alone("opaque"), "anon"],
+  "and a JWT that names no user": async (p) => [["anyone", mcp()], alone(await p.token({ sub: undefined })), "anon"],
   "and another scheme": (p) => [["anyone", mcp()], { authorization: p.user }, "anon"],
   "a bad token never falls back to anyone": async (p) => [["anyone", mcp()], alone(await p.token({ exp: 1 })), "401 expired_token"],
 });
@@ -75,6 +79,8 @@ scenario(
         ]],
         [[mcp(), mcp({ clients: ["a"] })]],
         [[mcp(), revenuecat]],
+        [[appKey(), revenuecat]],
+        [[appKey(), webhook({ header: "X-Api-Key", fixed: true }, secret)]],
         [[mcp(), "user"], { withoutKey: true }],
         [[mcp(), "user", "anyone"]],
         [[revenuecat, "user"], { withoutKey: true }],
@@ -90,6 +96,17 @@ scenario(
 scenario(
   "no order of rules, of whatever kind, changes a verdict",
   async (p) => {
+    const [live, unknown] = [generateKey("acme"), generateKey("acme")];
+    p.rpcs.keygate_check_app_key = ({ digest }) =>
+      digest === live.digest
+        ? {
+          state: "live",
+          id: "k1",
+          name: "laptop",
+          owner: USER_ID,
+          scopes: [],
+        }
+        : { state: "unknown" };
     const rules = [
       "publishable",
       "secret",
@@ -101,6 +118,7 @@ scenario(
       revenuecat,
       webhook("meta", secret, { verifyToken: secret }),
       mcp(),
+      appKey(),
     ];
     const orders = fc.shuffledSubarray(rules, { minLength: 2, maxLength: 5 })
       .chain((list) =>
@@ -119,6 +137,7 @@ scenario(
       secret,
       p.service,
       p.pub,
+      live.key,
     ];
     const headers = fc.tuple(
       maybe(...keys.map((apikey) => ({ apikey }))),
@@ -126,6 +145,8 @@ scenario(
       maybe(
         good,
         bad,
+        { "x-api-key": live.key },
+        { "x-api-key": unknown.key },
         await signed("stripe", secret),
         await signed("meta", secret),
         { ...good, ...await signed("stripe", secret) },
@@ -178,6 +199,7 @@ scenario(
         "stripe",
         "revenuecat",
         "assistant",
+        "laptop",
         "service_role",
         "conflicting_keys",
         "authorization_servers",

@@ -663,3 +663,39 @@ scenario(
     await expect(call(headers, post()), "429 rate_limited");
   },
 );
+
+scenario("a secret that is a phrase is hidden too", async (p) => {
+  const phrase = "four short words here";
+  const call = p.serve({ allow: webhook("razorpay", phrase) }, {}, () => {
+    throw new Error(`bad ${phrase}`);
+  });
+  await expect(
+    call(await signed("razorpay", phrase), post()),
+    "500 internal_error",
+  );
+  assert.match(lastLog(p), /bad \[redacted\]\n/);
+});
+
+scenario("a pattern is a prefix only at an item's start", async (p) => {
+  const allow = webhook({ header: "x-sig", prefix: /v\d=/ }, secret);
+  const signature = await hmac(secret, [BODY]);
+  await delivers(p, allow, { "x-sig": `v2=${signature}` }, "anon");
+  await delivers(p, allow, { "x-sig": `${signature}v2=` }, REFUSED);
+});
+
+scenario(
+  "a secret that is not the hex that it should be is no key",
+  async (p) => {
+    // A decoder would make an empty key of it, with which anybody can sign.
+    const allow = webhook({ header: "x-signature", key: "hex" }, "placeholder");
+    await delivers(p, allow, signed("lemonsqueezy", "\0"), "500 misconfigured");
+  },
+);
+
+scenario("a GET with no challenge is no handshake", async (p) => {
+  const allow = webhook("meta", secret, { verifyToken: "right" });
+  await expect(
+    p.serve({ allow })({}, { path: "/probe?hub.verify_token=right" }),
+    REFUSED,
+  );
+});
