@@ -77,7 +77,7 @@ Deno.test("a stack on somebody's project", {
   sanitizeOps: false,
   sanitizeResources: false,
 }, async (t) => {
-  const folder = writeFiles(FILES);
+  const folder = writeFiles(FILES, join(writeFiles({}), "my, app #1"));
   const said = [];
   const output = {
     ...SILENT,

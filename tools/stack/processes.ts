@@ -1,5 +1,5 @@
 import { tmpdir } from "node:os";
-import { dirname } from "node:path";
+import { dirname, relative } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import type { Project } from "../lib/project.ts";
@@ -89,8 +89,7 @@ function spawn(
   variables: Record<string, string>,
   marker: string,
 ): Deno.ChildProcess {
-  // A comma separates the paths of a permission, unless it is doubled.
-  const listed = (path: string): string => path.replaceAll(",", ",,");
+  const cwd = dirname(sources[0]);
   // A real project's keys, from the shell, do not belong here.
   const shell = variablesLike(/^(?!SUPABASE_|KEYGATE_)/);
   return new Deno.Command(Deno.execPath(), {
@@ -101,13 +100,14 @@ function spawn(
       "--allow-env",
       "--allow-read",
       "--allow-sys",
-      `--allow-write=${listed(tmpdir())},/tmp`,
-      `--deny-write=${listed(folder)}`,
+      `--allow-write=${tmpdir()},/tmp`,
+      // A comma in the whole path would split it in two.
+      `--deny-write=${relative(cwd, folder) || "."}`,
       import.meta.resolve("../runtime/worker.ts"),
       entrypoint,
       marker,
     ],
-    cwd: dirname(sources[0]),
+    cwd,
     clearEnv: true,
     env: {
       ...shell,
