@@ -46,10 +46,9 @@ export async function load(contender: Contender): Promise<Wrap> {
           await handler(request, context as unknown as Context),
       );
   }
-  // Deno loads a literal specifier's files with this one, before the clock starts.
-  const { guard }: typeof import("../../shared/lean.ts") = await import(
-    `../../shared/${contender}.ts`
-  );
+  // Literal specifiers, like the peer's: Deno resolves those beforehand, as a deploy does.
+  const entry = contender === "mod" ? import("../../shared/mod.ts") : import("../../shared/lean.ts");
+  const { guard } = await entry as typeof import("../../shared/lean.ts");
   return (allow, handler, admin) => guard({ allow, admin }, handler);
 }
 
