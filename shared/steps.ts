@@ -27,10 +27,7 @@ import type { Environment } from "./setup/environment.ts";
 import type { Caller, Policy, Rule } from "./types.ts";
 import { readAuthorization } from "./users/authorization_header.ts";
 import { createUserCheck, type UserCheck } from "./users/requirements.ts";
-import {
-  createTokenVerifier,
-  type TokenVerifier,
-} from "./users/token_verifier.ts";
+import type { TokenVerifier } from "./users/token_verifier.ts";
 import type { Verdict } from "./users/verdicts.ts";
 
 /** Who a rule has let in, and how their `supabase` calls. */
@@ -69,12 +66,14 @@ export class Steps {
   readonly admitsKeylessUser: boolean;
   readonly #project: Project;
   readonly #keyring: Keyring;
-  readonly #tokens: TokenVerifier;
+
   readonly #lendable: Key[];
   readonly #adminKeys: Key[];
   readonly #admin: Policy["admin"];
+  readonly #userOptions: Policy["user"];
   readonly #webSocket: boolean;
   readonly #build: Access["build"];
+  #tokens?: TokenVerifier;
 
   constructor(
     readonly policy: Policy,
@@ -100,12 +99,13 @@ export class Steps {
     this.admitsKeylessUser = admitsKeylessUser(policy, rules);
     this.#project = project;
     this.#keyring = createKeyring(keys, rules);
-    this.#tokens = createTokenVerifier(project, environment, user);
+
     this.#lendable = byPreference(keys, "publishable");
     this.#adminKeys = secretKeys.filter(({ names }) =>
       typeof admin !== "string" || names.includes(admin)
     );
     this.#admin = admin;
+    this.#userOptions = structuredClone(user);
     this.#webSocket = policy.webSocket === true;
     this.#build = (identity) => clientFor(project, identity, client);
   }
@@ -128,9 +128,11 @@ export class Steps {
   checkLive(key: RuledKey): Refusal | undefined | Promise<Refusal | undefined> {
     if (key.refusal) return key.refusal;
     const { revocation } = this.#project;
-    const verdict = (): Refusal | undefined =>
-      revocation.isRevoked(key) ? new Refusal("revoked_api_key") : undefined;
-    return revocation.watch(key)?.then(verdict) ?? verdict();
+    const firstCheck = revocation.watch(key);
+    if (firstCheck) return firstCheck.then(() => this.checkLive(key));
+    return revocation.isRevoked(key)
+      ? new Refusal("revoked_api_key")
+      : undefined;
   }
 
   /** The user whom `Authorization` proves, or null when it claims none. A bad token never counts as none. */
@@ -141,15 +143,17 @@ export class Steps {
     isOpen: boolean,
   ): Verdict | null | Promise<Verdict> {
     const recalled = credentials.isBearer &&
-      this.#tokens.recall(credentials.tokenDigest);
+      this.#tokens?.recall(credentials.tokenDigest);
     if (recalled) return recalled;
     const token = readAuthorization(credentials, key, this.#keyring, isOpen);
     if (!token || token instanceof Refusal) return token;
-    return this.#tokens.verify(token, {
+    const asker = {
       via: this.#keyFor(key),
       address: () => this.addressOf(request),
       arrivedAt: credentials.arrivedAt,
-    });
+    };
+    return this.#tokens?.verify(token, asker) ??
+      this.#loadVerifier().then((tokens) => tokens.verify(token, asker));
   }
 
   /** The handler's context. It is a promise only where a token has to be minted. */
@@ -177,6 +181,16 @@ export class Steps {
     return forOwn || forAdmin
       ? Promise.all([forOwn?.fresh(), forAdmin?.fresh()]).then(() => context)
       : context;
+  }
+
+  /** A worker that sees no token, such as a scheduled job's, starts without this code. */
+  async #loadVerifier(): Promise<TokenVerifier> {
+    const { createTokenVerifier } = await import("./users/token_verifier.ts");
+    return this.#tokens ??= createTokenVerifier(
+      this.#project,
+      this.environment,
+      this.#userOptions,
+    );
   }
 
   /** A request with no key borrows one, and never a secret one. */

@@ -47,7 +47,9 @@ export async function load(contender: Contender): Promise<Wrap> {
       );
   }
   // Literal specifiers, like the peer's: Deno resolves those beforehand, as a deploy does.
-  const entry = contender === "mod" ? import("../../shared/mod.ts") : import("../../shared/lean.ts");
+  const entry = contender === "mod"
+    ? import("../../shared/mod.ts")
+    : import("../../shared/lean.ts");
   const { guard } = await entry as typeof import("../../shared/lean.ts");
   return (allow, handler, admin) => guard({ allow, admin }, handler);
 }

@@ -1,7 +1,7 @@
 // deno-lint-ignore-file no-import-prefix ban-unused-ignore ban-unknown-rule-code
 import {
   createClient,
-  type SupabaseClient,
+  SupabaseClient,
 } from "npm:@supabase/supabase-js@2.120.1";
 import type { Fetch } from "../lib/upstream.ts";
 import type { ClientOptions } from "../types.ts";
@@ -18,6 +18,29 @@ const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 const hidden = (): string => "[Realtime]";
 const noToken = (): Promise<null> => Promise.resolve(null);
 
+/**
+ * With `accessToken`, supabase-js builds no Auth client, so no sign-in can
+ * change the role of the rest. This one gets its `auth` apart, on first use.
+ */
+class CallersClient extends SupabaseClient {
+  #auth?: Auth;
+  readonly #buildAuth: () => Auth;
+
+  constructor(url: string, options: object, buildAuth: () => Auth) {
+    super(url, STAND_IN, options);
+    this.#buildAuth = buildAuth;
+  }
+
+  static {
+    Object.defineProperty(this.prototype, "auth", {
+      get(this: CallersClient): Auth {
+        return this.#auth ??= this.#buildAuth();
+      },
+      set(): void {},
+    });
+  }
+}
+
 /** A supabase-js client whose every part acts as `identity` from its first use. */
 export function fullClient(
   project: Project,
@@ -30,10 +53,10 @@ export function fullClient(
   };
   const minted = mintedFor(identity);
   const userToken = identity.session?.token;
-  const client = createClient(project.url, STAND_IN, {
+  const client = new CallersClient(project.url, {
     ...options,
     global,
-    // With this, supabase-js builds no Auth client, and no sign-in can change the role.
+
     accessToken: noToken,
     realtime: {
       ...options.realtime,
@@ -44,16 +67,13 @@ export function fullClient(
         options.realtime?.transport as Socket | undefined,
       ),
     },
-  } as Options);
+  }, () => authAs(project, identity, global));
   // `subscribe()` reads this at once, and a join with no token runs as the key's own role.
   client.realtime.accessTokenValue = userToken ?? minted?.latest() ?? null;
-  Object.assign(client.realtime, { [INSPECT]: hidden });
+  (client.realtime as { [INSPECT]?: unknown })[INSPECT] = hidden;
   coverOwnFetch(client, (base) => fetchAs(project, identity, base));
 
-  let auth: Auth | undefined;
-  return Object.defineProperty(client, "auth", {
-    get: () => auth ??= authAs(project, identity, global),
-  });
+  return client;
 }
 
 /** Realtime's WebSocket, with the key put in as it connects. */

@@ -1,5 +1,5 @@
 import { misconfigured, Refusal } from "../http/refusals.ts";
-import { base64url, createLocalJWKSet, type JWK } from "../lib/deps.ts";
+import { base64url, type JWK } from "../lib/deps.ts";
 import { isRecord } from "../lib/values.ts";
 import type { Policy } from "../types.ts";
 import { type Key, readKeys } from "./configured_keys.ts";
@@ -55,8 +55,9 @@ function parseJwks(text: string): Environment["jwks"] | undefined {
   try {
     const parsed: unknown = JSON.parse(text || "[]");
     const keys = (isRecord(parsed) ? parsed.keys : parsed ?? []) as JWK[];
-    // Throws on anything but a list of objects.
-    createLocalJWKSet({ keys });
+    if (!Array.isArray(keys) || !keys.every((key) => isRecord(key))) {
+      return undefined;
+    }
     const secrets = keys.flatMap(({ kty, k }) =>
       kty === "oct" && k ? [base64url.decode(k)] : []
     );

@@ -1,8 +1,3 @@
-import {
-  decodeProtectedHeader,
-  errors,
-  type JWTVerifyGetKey,
-} from "../lib/deps.ts";
 import type { Environment } from "../setup/environment.ts";
 import { clean } from "../setup/variables.ts";
 import type { Issuer, User, UserOptions } from "../types.ts";
@@ -13,6 +8,7 @@ import {
   type Token,
   verifyClaims,
 } from "./token_claims.ts";
+import { decodeProtectedHeader, errors, type JWTVerifyGetKey } from "./deps.ts";
 
 /** Throws when a token fails a check that can be made here. Without `signed`, Auth must vouch for it. */
 export type SignatureCheck = (

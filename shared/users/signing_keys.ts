@@ -1,11 +1,8 @@
 import { unavailable } from "../http/refusals.ts";
-import {
-  createLocalJWKSet,
-  type JWK,
-  type JWTVerifyGetKey,
-} from "../lib/deps.ts";
+import type { JWK } from "../lib/deps.ts";
 import { getJson, withBreaker } from "../lib/upstream.ts";
 import { inBackground } from "../lib/waiting.ts";
+import { createLocalJWKSet, type JWTVerifyGetKey } from "./deps.ts";
 
 const FRESH_MS = 600_000;
 const COOLDOWN_MS = 30_000;

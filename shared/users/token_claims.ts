@@ -1,12 +1,7 @@
-import {
-  base64url,
-  type JWTPayload,
-  jwtVerify,
-  type JWTVerifyGetKey,
-  UnsecuredJWT,
-} from "../lib/deps.ts";
+import { base64url, type JWTPayload } from "../lib/deps.ts";
 import { deepFreeze } from "../lib/values.ts";
 import type { User } from "../types.ts";
+import { jwtVerify, type JWTVerifyGetKey, UnsecuredJWT } from "./deps.ts";
 
 /** A token still to be verified. */
 export interface Token {

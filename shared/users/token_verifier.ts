@@ -1,6 +1,5 @@
 import type { Identity, Project } from "../clients/identity.ts";
 import { Refusal, unavailable } from "../http/refusals.ts";
-import { errors } from "../lib/deps.ts";
 import { FailureMeter } from "../lib/failure_meter.ts";
 import { within } from "../lib/waiting.ts";
 import type { Environment } from "../setup/environment.ts";
@@ -9,6 +8,7 @@ import { createAuthCheck } from "./auth_server.ts";
 import { createSignatureCheck } from "./signature.ts";
 import type { Token } from "./token_claims.ts";
 import { type Verdict, Verdicts } from "./verdicts.ts";
+import { errors } from "./deps.ts";
 
 /** The request on whose behalf a token is verified. */
 export interface Asker {
