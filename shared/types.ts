@@ -228,12 +228,15 @@ export type RulesOf<Allow> = Allow extends readonly unknown[] ? Allow[number]
 
 /** A caller, narrowed to what a policy's `allow` can admit. */
 export type CallerOf<Allow, Rules = RulesOf<Allow>, WithoutKey = false> =
-  | ([Extract<Rules, Rule>] extends [never] ? never : Caller<
-    "anyone" extends Rules ? ApiKey | null
-      : true extends WithoutKey ? ApiKey | null
-      : ApiKey,
-    [Extract<Rules, Rule>] extends ["user"] ? User : User | null
-  >)
+  | ([Extract<Rules, Rule>] extends [never] ? never
+    :
+      & Caller<
+        "anyone" extends Rules ? ApiKey | null
+          : true extends WithoutKey ? ApiKey | null
+          : ApiKey,
+        [Extract<Rules, Rule>] extends ["user"] ? User : User | null
+      >
+      & { readonly webhook?: undefined; readonly appKey?: undefined })
   | (Rules extends OptionalRule<infer C> ? C : never);
 
 /** What a handler gets beside the request, with the clients of one entry point. */

@@ -2,9 +2,11 @@ const MAX_LENGTH = 2_000;
 /** One more than the 6 characters of a key that may be logged. */
 const FRAGMENT = 7;
 const HIDDEN = "[redacted]";
-const KEY_OR_JWT = /sb_(secret|publishable)_[\w-]+|eyJ[\w-]+(\.[\w-]*)*/g;
+/** A project's key, a JWT, an app key, and the user and password in a URL. */
+const CREDENTIAL =
+  /sb_(secret|publishable)_[\w-]+|eyJ[\w-]+(\.[\w-]*)*|(?<=_)[\da-f]{48}\b|(?<=:\/\/)[^\s/:]*:\S*(?=@)/g;
 
-/** Takes out of a text whatever is shaped like a key, a JWT or a query, or is part of a secret. */
+/** Takes out of a text whatever is shaped like a credential or a query, or is part of a secret. */
 export function createRedactor(
   secrets: readonly string[],
 ): (text: string) => string {
@@ -16,7 +18,7 @@ export function createRedactor(
     );
     return text
       .slice(0, MAX_LENGTH)
-      .replace(KEY_OR_JWT, HIDDEN)
+      .replace(CREDENTIAL, HIDDEN)
       .replace(/\?\S+/g, `?${HIDDEN}`)
       .replace(
         /\S+/g,

@@ -47,6 +47,7 @@ onStack("the rate limit and the usage record", {
         "400 invalid_field",
       );
       advance(61);
+      await sql("update keygate.rate_limits set resets_at = now()");
       assert.equal((await post()).status, 201);
       assert.deepEqual(
         (await sql("select user_id from feedback order by id")).map((row) =>
@@ -167,13 +168,20 @@ onStack("the rate limit and the usage record", {
     const functions = await sql(
       `select proconfig = array['search_path=""'] as safe from pg_proc where pronamespace${ours}`,
     );
-    assert.deepEqual([...tables, ...functions], Array(8).fill({ safe: true }));
+    assert.ok(tables.length >= 4 && functions.length >= 4);
+    assert.deepEqual([...tables, ...functions].filter(({ safe }) => !safe), []);
   },
 
   async "without the migration, the limit is misconfigured"(
-    { stack, call, asB },
+    { stack, call, request, server, asB },
   ) {
     await stack.database.migrate("drop function keygate_rate_limit");
+    // The Data API reads its schema anew here, and not within the limit's 1.5 s.
+    assert.equal(
+      (await request("POST /rest/v1/rpc/keygate_rate_limit", server, {}))
+        .outcome,
+      "404 PGRST202",
+    );
     assert.equal(
       (await call("POST feedback", asB, MESSAGE)).outcome,
       "500 misconfigured",

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { newKey } from "../../tools/lib/keys.ts";
 import {
   assertNoLeak,
@@ -133,3 +134,19 @@ scenario("no flood crowds out a rarer kind of line", async (p, advance) => {
   ]);
   assert.ok(lines.length < 50);
 });
+
+scenario(
+  "an exception is logged without an app key or a URL's password",
+  async (p) => {
+    const [password, random] = [12, 24].map((bytes) =>
+      randomBytes(bytes).toString("hex")
+    );
+    await p.serve("anyone", {}, () => {
+      throw new Error(
+        `postgresql://postgres:${password}@db.example:5432/postgres refused acme_${random}`,
+      );
+    })();
+    assert.match(p.events[0].message, /db\.example:5432\/postgres refused/);
+    assertNoLeak(p.events[0].message, [password, random]);
+  },
+);

@@ -1,4 +1,5 @@
 // Checked by `deno task check`, never run: each @ts-expect-error fails if the types loosen.
+import { appKey } from "../../shared/app_keys.ts";
 import * as lean from "../../shared/lean.ts";
 import { type Guard, guard } from "../../shared/mod.ts";
 
@@ -34,6 +35,11 @@ guard({ allow: "user", user: { withoutKey: true } }, (_, { caller }) => {
   const email: string | undefined = caller.user.claims.email;
   return Response.json([email, caller.user.claims.app_metadata?.role]);
 });
+guard(
+  { allow: ["user", appKey()] },
+  (_, { caller }) =>
+    new Response(caller.appKey ? caller.appKey.owner : caller.user.id),
+);
 // @ts-expect-error: admin was not asked for
 guard({ allow: "secret" }, (_, { admin }) => Response.json(admin));
 // @ts-expect-error: no such rule
