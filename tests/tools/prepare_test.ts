@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { join, relative } from "node:path";
 import { readProject } from "../../tools/lib/project.ts";
-import { createPreparer } from "../../tools/runtime/prepare.ts";
+import { ALLOW_READABLE, createPreparer } from "../../tools/runtime/prepare.ts";
 import { run, writeFiles } from "../support/command.ts";
 
 const BOOT = import.meta.resolve("../../tools/runtime/boot.ts");
@@ -17,7 +17,7 @@ const script = join(
 );
 
 /** Boots it with no right but to read what it names, and gives its answer. */
-async function answerOf({ args, env, readable, entrypoint, error }) {
+async function answerOf({ args, env, entrypoint, error }) {
   assert.equal(error, undefined);
   const { stdout, stderr } = await run(
     Deno.execPath(),
@@ -25,7 +25,7 @@ async function answerOf({ args, env, readable, entrypoint, error }) {
       "run",
       ...args,
       "--allow-env",
-      `--allow-read=${readable}`,
+      ALLOW_READABLE,
       script,
       entrypoint,
     ],
@@ -100,8 +100,12 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
         let told; addEventListener("keygate:missing", ({ detail }) => told = detail);`,
         "await Promise.try(() => mailer.send()).catch((error) => [error.message, told])",
       ),
+      "reader/index.ts": answering(
+        "",
+        `await Deno.readTextFile(new URL("../.env", import.meta.url)).catch((error) => error.name)`,
+      ),
     }),
-  });
+  }, join(writeFiles({}), "my, app"));
   Deno.symlinkSync(
     "../.env",
     join(folder, "supabase/functions/linked/code.ts"),
@@ -154,6 +158,13 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
         await answerOf(all.missing),
         /is not available.*,https:\/\/deno\.land\/x\/denomailer\/mod\.ts$/,
       );
+    },
+  );
+
+  await t.step(
+    "what it may read is its code, and not the secrets beside it",
+    async () => {
+      assert.equal(await answerOf(all.reader), "NotCapable");
     },
   );
 

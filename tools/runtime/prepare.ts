@@ -27,7 +27,7 @@ export interface Prepared {
   readonly sources: string[];
   /** Every path whose change would change this result, whether it exists or not. */
   readonly consulted: string[];
-  /** All that it must be allowed to read. */
+  /** All that it must be allowed to read. `ALLOW_READABLE` grants just that. */
   readonly readable: string[];
   readonly fallbacks: Fallback[];
 }
@@ -47,6 +47,9 @@ export interface PreparerOptions extends Partial<Sources> {
   /** Is told of each process that starts. */
   watch?(child: Deno.ChildProcess): void;
 }
+
+/** Goes beside a function's `args`. `--allow-read` could not name a path that has a comma. */
+export const ALLOW_READABLE = "--permission-set=code";
 
 const STAND_INS = fileURLToPath(new URL("stand_ins", import.meta.url));
 
@@ -91,7 +94,7 @@ export async function createPreparer(
     { imports, scopes, compilerOptions }: Settings,
     graph: Graph,
     npmrc: string,
-  ): Promise<Pick<Prepared, "args" | "fallbacks">> {
+  ): Promise<Pick<Prepared, "args" | "readable" | "fallbacks">> {
     const map = structuredClone({ imports, scopes });
     const fallbacks = new Set<Fallback>();
     const targets: string[] = [];
@@ -118,16 +121,18 @@ export async function createPreparer(
         : written;
       (map.scopes[referrer] ??= {})[key] = final;
     }));
+    const readable = [...graph.sources, STAND_INS, scratch.folder, npmCache];
+    const permissions = { code: { read: readable } };
     const args = [
       "--quiet",
       "--no-prompt",
       "--cached-only",
       packages.allowImport,
-      `--config=${scratch.config({ compilerOptions }, npmrc)}`,
+      `--config=${scratch.config({ compilerOptions, permissions }, npmrc)}`,
       `--import-map=${scratch.write("map.json", JSON.stringify(map))}`,
       `--lock=${await packages.lock(targets, npmrc)}`,
     ];
-    return { args, fallbacks: [...fallbacks] };
+    return { args, readable, fallbacks: [...fallbacks] };
   }
 
   function prepare(functions: readonly EdgeFunction[]): Promise<Prepared[]> {
@@ -165,11 +170,7 @@ export async function createPreparer(
         const registries = trusted && existsSync(npmrc)
           ? readTextFile(npmrc).text
           : "";
-        return {
-          ...prepared,
-          ...await link(settings, graph, registries),
-          readable: [...prepared.sources, STAND_INS, scratch.folder, npmCache],
-        };
+        return { ...prepared, ...await link(settings, graph, registries) };
       } catch (error) {
         return { ...prepared, error: messageOf(error) };
       }
