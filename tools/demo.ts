@@ -12,7 +12,12 @@ import { type Account, signUp } from "./stack/users.ts";
 
 type Answer = {
   status: number;
-  body: { code?: string; role?: string; notes?: { body: string }[] };
+  body: {
+    code?: string;
+    role?: string;
+    key?: string;
+    notes?: { body: string }[];
+  };
 };
 /** A way of calling, and its name for the table. */
 type Client = {
@@ -55,6 +60,14 @@ await runCommand({ help, options: {} }, async () => {
   await asA.call("notes", { body: "public", is_public: true });
   await asA.call("notes", { body: "A's" });
   await asB.call("notes", { body: "B's" });
+  const appKey = async (...scopes: string[]): Promise<Client> => {
+    const { body } = await asB.call("app-keys", { name: "demo", scopes });
+    return plainFetch(url, "", body.key);
+  };
+  await stack.database.postgres.exec(
+    `insert into public.budgets (owner_id, balance) values ('${a.id}', 10), ('${a.id}', 0)`,
+  );
+  const transfer = { from: 1, to: 2, amount: 5 };
 
   // deno-fmt-ignore
   const scenes: Scene[] = [
@@ -75,6 +88,10 @@ await runCommand({ help, options: {} }, async () => {
     ["stranger", "a forged event", stripe(url, randomUUID()), "401 invalid_signature|-|-", "stripe-webhook"],
     ["A's assistant", "an OAuth token alone", mcpClient(url, oauthToken), "200|-|public, A's", "mcp"],
     ["new assistant", "nothing", mcpClient(url, ""), "401 user_required|-|-", "mcp"],
+    ["B's script", "an app key to read", sending(await appKey("notes:read")), "200|-|public, B's", "notes-api"],
+    ["B's script", "an app key to write", sending(await appKey("notes:write")), "403 missing_scope|-|-", "notes-api"],
+    ["user A", "A's budgets, in SQL", sending(asA, transfer), "200|-|-", "transfer"],
+    ["user B", "A's budgets, in SQL", sending(asB, transfer), "404 budget_not_found|-|-", "transfer"],
   ];
 
   const rows = [[
@@ -169,6 +186,11 @@ function plainFetch(
       return { status: response.status, body: await response.json() };
     },
   };
+}
+
+/** A client that always posts this body, or with none sends a GET. */
+function sending({ via, call }: Client, body?: object): Client {
+  return { via, call: (slug) => call(slug, body) };
 }
 
 function stripe(url: string, secret: string): Client {
