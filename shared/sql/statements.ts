@@ -19,9 +19,9 @@ export class Statements {
 
   /** Puts one of the driver's queries in line for when it is awaited. */
   adopt<Pending extends PromiseLike<unknown>>(pending: Pending): Pending {
-    const query = opened(pending);
-    const send = query.handler;
-    query.handler = Object.assign(() => {
+    const send = opened(pending).handler;
+    // A query that is made from this one, by `join`, inherits the handler.
+    opened(pending).handler = Object.assign((query: Query) => {
       if (!this.isOpen) return query.reject(ended());
       // Older versions of Supavisor hang on a statement that is sent before the last is answered.
       this.#last = this.#last.then(() => this.#run(query, send));

@@ -306,6 +306,7 @@ const STEPS = {
         sql`select ${{ a: 1 }}::jsonb, ${sql.json([1])}, ${["a"]}::text[]`,
       (sql) => sql`select ${new Uint8Array(2)}::bytea, ${sql`${1.5}::float`}`,
       (sql) => sql.unsafe("select $1::int", [1]),
+      (sql) => sql` union `.join([sql`select ${"a"}`, sql`select ${"b"}`]),
     ];
     for (const count of [0, 1, statements.length]) {
       relay.trips = 0;
