@@ -49,6 +49,7 @@ Deno.test("a URL falls back to the npm package of its name and version", () => {
       ["https://deno.land/x/djwt@v2.8/mod.ts", "djwt"],
       ["https://deno.land/x/redis@v0.29.0/mod.ts", undefined],
       ["https://deno.land/x/unheard_of/mod.ts", undefined],
+      ["https://deno.land/x/unheard_of@v2/mod.ts", undefined],
       ["https://esm.sh/gh/owner/repository", undefined],
       ["https://esm.sh.example.com/zod", undefined],
       ["jsr:@std/unheard-of", undefined],

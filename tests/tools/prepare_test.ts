@@ -83,6 +83,8 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
       "bad-map/deno.json": "{",
       "secrets/index.ts":
         'await import("../.env", { with: { type: "text" } });',
+      "folder/index.ts": 'await import("./private.js");',
+      "folder/private.js/.env": "SECRET=hidden",
       "linked/index.ts": 'import "./code.ts";',
       "file/deno.json": "",
       "file/index.ts": answering(
@@ -145,6 +147,7 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
         "unmapped": /"jose" not a dependency/,
         "bad-map": /deno\.json, line 1/,
         "secrets": /\.env, which is not code/,
+        "folder": /private\.js, which is not code/,
         "linked": /code\.ts, which is not code/,
       })
     ) assert.match(all[slug].error, message);
@@ -240,4 +243,30 @@ Deno.test("where JSR cannot be reached, npm's package runs and is named", async 
     hangsUp.close();
     await hungUp;
   }
+});
+
+Deno.test("a package.json and an .npmrc beside a function count", async () => {
+  const asked = [];
+  await using registry = Deno.serve({
+    hostname: "127.0.0.1",
+    port: 0,
+    onListen() {},
+  }, ({ url }) => {
+    asked.push(decodeURIComponent(new URL(url).pathname));
+    return new Response(null, { status: 404 });
+  });
+  await using preparer = await createPreparer({ offline: true, trusted: true });
+  const { f } = await prepareAll(
+    preparer,
+    writeFiles(inFunctions({
+      "f/package.json":
+        '{ "dependencies": { "jose": "6.3.1", "@own/private": "1" } }',
+      "f/.npmrc": `@own:registry=http://127.0.0.1:${registry.addr.port}/`,
+      "f/index.ts": answering(
+        'import { encode } from "jose/base64url"; import "@own/private";',
+        "encode('!')",
+      ),
+    })),
+  );
+  assert.deepEqual([await answerOf(f), asked[0]], ["IQ", "/@own/private"]);
 });

@@ -106,7 +106,9 @@ export function candidatesFor(specifier: string): string[] {
     }
     // Anybody can own a name on npm, so only the very same version counts as the same package.
     return renamed(`x/${land.name}`, land) ??
-      (land.version ? fromNpm(land, [land.version]) : []);
+      (/^\d+\.\d+\.\d+$/.test(land.version)
+        ? fromNpm(land, [land.version])
+        : []);
   }
   const cdn = after(NPM_CDN);
   if (cdn) return cdn.name === "gh" ? [] : fromNpm(cdn);

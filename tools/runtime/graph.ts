@@ -1,4 +1,4 @@
-import { existsSync, realpathSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { fileURLToPath } from "node:url";
 
@@ -36,6 +36,10 @@ export interface Graph {
 
 const CODE = /\.([cm]?[jt]s|[jt]sx|json|wasm)$/i;
 
+function isCode(path: string): boolean {
+  return CODE.test(realpathSync(path)) && statSync(path).isFile();
+}
+
 /** Follows a function's imports through its own files. */
 export function walk(
   entrypoint: string,
@@ -55,7 +59,7 @@ export function walk(
       seen.add(referrer);
       const path = fileURLToPath(referrer);
       // Deno loads an import whatever the permissions say, so this is what keeps a .env out.
-      if (existsSync(path) && !CODE.test(realpathSync(path))) {
+      if (existsSync(path) && !isCode(path)) {
         errors.push(`It imports ${path}, which is not code.`);
         continue;
       }
