@@ -1,4 +1,4 @@
-import { maskKeys } from "../doctor/leaks.ts";
+import { maskKeys } from "../lib/secrets.ts";
 import type { Project } from "../lib/project.ts";
 import { createApi } from "./api/mod.ts";
 import { createUser, findUser, updateUser } from "./api/users.ts";

@@ -41,7 +41,7 @@ export async function examineProject(
   const [local, ...others] = await all([
     checkFunctions(project, { assumeOff, cast, database, onProgress }),
     checkLeaks(project.folder),
-    ...database ? [database.then(() => checkDatabase(project))] : [],
+    ...database ? [database.then(checkDatabase)] : [],
   ]);
   if (base) onProgress("Calling the deployed functions");
   const remote = base ? await checkDeployed(base, local.functions) : undefined;

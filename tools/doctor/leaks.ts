@@ -1,28 +1,22 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { unverifiedClaims } from "../../shared/lib/values.ts";
 import { messageOf } from "../lib/command.ts";
-import { readTextFile } from "../lib/files.ts";
-import type { Report } from "./report.ts";
+import { maskKeys } from "../lib/secrets.ts";
+import { unignoredFiles } from "./leaks/files.ts";
+import { type Leak, scanFile } from "./leaks/scan.ts";
+import type { Finding, Report } from "./report.ts";
 
-const CANDIDATE =
-  /sb_secret_[\w-]{31,}|eyJ[\w-]{8,512}\.eyJ[\w-]+\.[\w-]{20,}/g;
-
-/** Cuts each key or JWT in a text down to its prefix and at most 6 random characters. */
-export function maskKeys(text: string): string {
-  return text.replace(
-    CANDIDATE,
-    (key) => `${key.slice(0, key.startsWith("sb_") ? 16 : 6)}…`,
-  );
-}
+export { maskKeys };
 
 /** Looks for keys that bypass RLS in every file that git does not ignore. */
 export async function checkLeaks(folder: string): Promise<Report> {
   const report: Report = { findings: [], unchecked: [] };
   const skip = (subject: string, error: unknown): string[] => {
     report.unchecked.push({
-      subject,
-      reason: `It could not be searched for keys: ${messageOf(error)}`,
+      subject: maskKeys(subject),
+      reason: `It could not be searched for keys: ${
+        maskKeys(messageOf(error))
+      }`,
     });
     return [];
   };
@@ -35,26 +29,13 @@ export async function checkLeaks(folder: string): Promise<Report> {
       const entry = lstatSync(path, { throwIfNoEntry: false });
       // Git lists a repository inside this one, such as a submodule, as a folder.
       if (entry?.isDirectory()) {
-        pending.push(
-          ...(await unignoredFiles(path)).map((inner) => join(name, inner)),
-        );
+        for (const inner of await unignoredFiles(path)) {
+          pending.push(`${name.replace(/\/$/, "")}/${inner}`);
+        }
       }
       if (!entry?.isFile()) continue;
-      const { text } = readTextFile(path);
-      for (const { 0: key, index } of text.matchAll(CANDIDATE)) {
-        const opaque = key.startsWith("sb_");
-        if (!opaque && unverifiedClaims(key)?.role !== "service_role") continue;
-        report.findings.push({
-          code: "leaked_key",
-          subject: `${maskKeys(name)}:${
-            text.slice(0, index).split(/\r\n|\r|\n/).length
-          }`,
-          problem: `It holds a ${opaque ? "secret key" : "service_role JWT"} (${
-            maskKeys(key)
-          }), and git does not ignore it.`,
-          fix:
-            "Move the key to a file that git ignores. If it was ever pushed or shared, replace it, then delete or disable it.",
-        });
+      for (const leak of await scanFile(path)) {
+        report.findings.push(toFinding(maskKeys(name), leak));
       }
     } catch (error) {
       skip(name, error);
@@ -63,27 +44,18 @@ export async function checkLeaks(folder: string): Promise<Report> {
   return report;
 }
 
-async function unignoredFiles(folder: string): Promise<string[]> {
-  const list = ["ls-files", "-z", "--cached", "--others", "--exclude-standard"];
-  const inRepository = (await git(folder, list).catch(() => [])).filter((
-    name,
-  ) => name !== "./");
-  if (inRepository.length > 0) return [...new Set(inRepository)];
-  // Outside a repository, or ignored by one above, an empty one elsewhere makes .gitignore count.
-  const empty = Deno.makeTempDirSync();
-  try {
-    await git(empty, ["init", "--quiet", "--bare"]);
-    return await git(folder, [`--git-dir=${empty}`, "--work-tree=.", ...list]);
-  } finally {
-    Deno.removeSync(empty, { recursive: true });
-  }
-}
-
-async function git(cwd: string, args: string[]): Promise<string[]> {
-  const { success, stdout, stderr } = await new Deno.Command("git", {
-    cwd,
-    args,
-  }).output();
-  if (!success) throw new Error(new TextDecoder().decode(stderr).trim());
-  return new TextDecoder().decode(stdout).split("\0").filter(Boolean);
+function toFinding(file: string, { kind, shown, line }: Leak): Finding {
+  const end = kind === "private signing key"
+    ? "rotate to a new signing key, then revoke this one"
+    : "replace it, then delete or disable it";
+  return {
+    code: "leaked_key",
+    subject: `${file}:${line}`,
+    problem: `It holds a ${kind}${
+      shown ? ` (${shown})` : ""
+    }, and git does not ignore it.`,
+    fix:
+      `Move the key to a file that git ignores. If it was ever pushed or shared, ${end}.`,
+    location: { file, line },
+  };
 }
