@@ -1,8 +1,8 @@
 import { AUTO_EXPOSE } from "../lib/roles.ts";
 import { type Engine, EngineStopped, SqlError } from "./engine/mod.ts";
+import { switchedOnByHand } from "./platform/dashboard.ts";
 import { startPlatform } from "./platform/mod.ts";
-import { calledStandIns } from "./platform/stand_ins.ts";
-import { createdExtensions, type SqlFile, textOf } from "./script.ts";
+import type { SqlFile } from "./script.ts";
 import { resetSession } from "./session.ts";
 import type { Statement } from "./statements.ts";
 
@@ -28,14 +28,16 @@ export async function build(
   options: BuildOptions,
   stoppers: Failures,
 ): Promise<{ engine: Engine; failures: Failures }> {
-  const text = textOf(script);
-  const postgis = /\bpostgis\b/i.test(text);
+  const all = script.flatMap(({ statements }) => statements);
+  const byHand = switchedOnByHand(all);
+  const postgis = byHand.includes("postgis") ||
+    all.some(({ text }) => /\bcreate\s+extension\b[^;]*\bpostgis/i.test(text));
   while (true) {
     const engine = await startPlatform({
       postgis,
       statementSeconds: options.statementSeconds,
     });
-    const run = new Run(engine, stoppers, calledStandIns(text));
+    const run = new Run(engine, stoppers, byHand);
     try {
       await run.all(script, options);
       return { engine, failures: run.failures };
@@ -47,7 +49,6 @@ export async function build(
       ) throw error;
       stoppers.set(culprit, error.message);
       if (stoppers.size < MOST_STOPS) continue;
-      const all = script.flatMap(({ statements }) => statements);
       for (const statement of all.slice(all.indexOf(culprit) + 1)) {
         stoppers.set(
           statement,
@@ -67,7 +68,7 @@ class Run {
   constructor(
     private readonly engine: Engine,
     private readonly stoppers: Failures,
-    private readonly standIns: readonly string[],
+    private readonly byHand: readonly string[],
   ) {}
 
   async all(
@@ -75,9 +76,7 @@ class Run {
     { autoExpose, onProgress }: BuildOptions,
   ): Promise<void> {
     if (autoExpose) await this.engine.exec(AUTO_EXPOSE);
-    const created = createdExtensions(script);
-    // The dashboard can switch an extension on, so a project may call one that it never creates.
-    for (const name of this.standIns.filter((name) => !created.has(name))) {
+    for (const name of this.byHand) {
       await this.engine.exec(
         `create extension if not exists ${name} with schema extensions cascade`,
       );

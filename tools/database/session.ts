@@ -14,14 +14,14 @@ export interface Lease {
   release(): void;
 }
 
-/** An engine that has stopped is built anew only so often, since each time takes seconds. */
-const MOST_REBUILDS = 3;
+/** An engine that has stopped is built anew, but not over and over, since each time takes seconds. */
+const REBUILDS = { most: 3, perMilliseconds: 300_000 };
 
 /** Shares PGlite's one session: one tenant at a time, in the order of asking. */
 export class Session {
   #engine: Engine;
   readonly #rebuild: () => Promise<Engine>;
-  #rebuilds = 0;
+  #rebuiltAt: number[] = [];
   #tenant: Tenant | undefined;
   #queue: Promise<void> = Promise.resolve();
   #waiting = 0;
@@ -79,9 +79,15 @@ export class Session {
   }
 
   async #admit(tenant: Tenant): Promise<void> {
+    const now = performance.now();
+    this.#rebuiltAt = this.#rebuiltAt.filter((time) =>
+      now - time < REBUILDS.perMilliseconds
+    );
     if (
-      this.#engine.stopped && !this.#closed && this.#rebuilds++ < MOST_REBUILDS
+      this.#engine.stopped && !this.#closed &&
+      this.#rebuiltAt.length < REBUILDS.most
     ) {
+      this.#rebuiltAt.push(now);
       this.#tenant = undefined;
       await (this.#rebuilding = this.#rebuild().then((engine) =>
         this.#engine = engine

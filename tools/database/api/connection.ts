@@ -1,4 +1,4 @@
-import type { Connection } from "npm:@supabase/lite@0.11.0";
+import type { AnyAST, Connection } from "npm:@supabase/lite@0.11.0";
 import { PgliteConnection } from "npm:@supabase/lite@0.11.0/pglite";
 import {
   type DatabaseConnection,
@@ -9,6 +9,7 @@ import {
   type QueryResult,
 } from "npm:kysely@0.28.21";
 import type { Sql } from "../engine/mod.ts";
+import { mendSql, mendValues } from "./mends.ts";
 
 /** Lite's logic for Postgres. It exports only subclasses, which each start a database of their own. */
 const PostgresConnection: new (config: object) => Connection = Object
@@ -26,7 +27,10 @@ export function liteConnection(sql: Sql): Connection {
         parameters: readonly unknown[];
       },
     ): Promise<QueryResult<Row>> {
-      const { rows, affectedRows = 0 } = await sql.query<Row>(text, parameters);
+      const { rows, affectedRows = 0 } = await sql.query<Row>(
+        mendSql(text),
+        parameters,
+      );
       return { rows, numAffectedRows: BigInt(affectedRows) };
     },
     streamQuery() {
@@ -53,7 +57,14 @@ export function liteConnection(sql: Sql): Connection {
       }),
     },
   });
-  return Object.assign(new PostgresConnection({}), {
+  const connection = new PostgresConnection({});
+  const checkRelation = connection.onPostgrestAST.bind(connection);
+  return Object.assign(connection, {
+    onPostgrestAST: async (tree: AnyAST) =>
+      mendValues(
+        await checkRelation(tree),
+        await connection.introspect({ useCache: true }),
+      ),
     kysely,
     withContext: (_caller: unknown, work: (db: Kysely<unknown>) => unknown) =>
       work(kysely),

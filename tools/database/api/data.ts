@@ -2,6 +2,7 @@ import { errors, type JWTPayload } from "npm:jose@6.3.1";
 import type { SqlError } from "../engine/mod.ts";
 import type { ApiSettings } from "../settings.ts";
 import { bearerClaims, type Exchange } from "./exchange.ts";
+import { mendFilters } from "./mends.ts";
 
 /** PostgREST's status for an SQLSTATE, by its whole code or else its class. Any other is 400. */
 const STATUSES: Record<string, number> = {
@@ -93,10 +94,15 @@ export async function answerData(
     headers.delete(name);
   }
   headers.set(profile, schema);
-  const response = await exchange.lite(new Request(request, { headers }));
+  const url = new URL(request.url);
+  url.search = String(mendFilters(url.searchParams));
+  const { method, body } = request;
+  const response = await exchange.lite(
+    new Request(url, { method, headers, body }),
+  );
   const fault = exchange.fault();
-  // Lite does know the codes by which a function chooses its own status.
-  return fault && !/^(PT|PGRST)/.test(fault.code ?? "")
+  // Lite does know the codes by which a function chooses its own status, and how an unknown column is worded.
+  return fault && !/^(PT|PGRST|42703)/.test(fault.code ?? "")
     ? failedData(fault, role)
     : response;
 }

@@ -46,7 +46,12 @@ export function createApi(
   const auth = authSettings(settings);
   const app = new App({
     connection,
-    api: { schemas: [...api.schemas], max_rows: api.maxRows },
+    // As on the platform, an update or a delete needs a filter.
+    api: {
+      schemas: [...api.schemas],
+      max_rows: api.maxRows,
+      pg_safe_update: true,
+    },
     auth: { ...auth.forLite, enabled: true, jwt_secret: jwtSecret },
     options: {
       server: { apiKeys: false },

@@ -54,6 +54,8 @@ export class Engine implements Sql {
       args: [
         ...["run", "--quiet", "--no-config", "--no-lock", "--no-prompt"],
         "--allow-read",
+        // PGlite does not check its depth, so this is what limits recursion in SQL.
+        "--v8-flags=--stack-size=3000",
         fileURLToPath(new URL("main.ts", import.meta.url)),
       ],
       env: { DENO_NO_PACKAGE_JSON: "1", NO_COLOR: "1" },
@@ -135,6 +137,6 @@ export class Engine implements Sql {
     }
     return code === TIMED_OUT
       ? `the statement was stopped after ${this.#seconds} s`
-      : "PGlite stopped in the middle of the statement";
+      : "PGlite stopped in the middle of the statement, as it does on endless recursion";
   }
 }

@@ -14,7 +14,7 @@ const SCRIPTED: readonly StandIn[] = [
   { name: "pg_net", use: /\bnet"?\."?_?http_/i, lacks: "sends no request" },
   {
     name: "http",
-    use: /\bhttp(_get|_post)"?\b(?<!net"?\."?\w+"?)/i,
+    use: /(?<!net"?\."?)\bhttp(_get|_post)?"?\s*\(/i,
     lacks: "sends no request",
   },
   {
@@ -74,32 +74,28 @@ const SERVICES: readonly StandIn[] = [
 
 /** The files that make `create extension` work for each stand-in, wherever it is written. */
 export function standInFiles(): Record<string, string> {
-  const all: readonly StandIn[] = [
-    ...SCRIPTED,
-    ...EMPTY.map((name) => ({ name })),
-  ];
-  return Object.fromEntries(all.flatMap(({ name, schema }) => [
+  const files = ({ name, schema }: StandIn, sql: string): string[][] => [
     [
       `${name}.control`,
       `default_version = '1.0'\n${
-        schema
-          ? `schema = ${schema}`
-          : `relocatable = ${name === "moddatetime" || EMPTY.includes(name)}`
+        schema ? `schema = ${schema}` : "relocatable = true"
       }\n`,
     ],
-    [
-      `${name}--1.0.sql`,
-      EMPTY.includes(name) ? "" : Deno.readTextFileSync(
-        new URL(`stand_ins/${name}.sql`, import.meta.url),
-      ),
-    ],
-  ]));
+    [`${name}--1.0.sql`, sql],
+  ];
+  const read = (name: string): string =>
+    Deno.readTextFileSync(new URL(`stand_ins/${name}.sql`, import.meta.url));
+  return Object.fromEntries([
+    ...SCRIPTED.flatMap((standIn) => files(standIn, read(standIn.name))),
+    ...EMPTY.flatMap((name) =>
+      files({ name, schema: name === "pg_tle" ? "pgtle" : undefined }, "")
+    ),
+  ]);
 }
 
-/** The extensions that some SQL calls. A project may have switched them on in the dashboard. */
-export function calledStandIns(sql: string): string[] {
-  return SCRIPTED.filter(({ use }) => use?.test(sql)).map(({ name }) => name);
-}
+/** How SQL shows that it calls each stand-in. */
+export const STAND_IN_USES: readonly (readonly [string, RegExp])[] = SCRIPTED
+  .flatMap(({ name, use }) => use ? [[name, use] as const] : []);
 
 /** The stand-ins that some SQL leans on and that do nothing, each with what it leaves undone. */
 export function inertStandIns(

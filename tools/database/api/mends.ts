@@ -1,0 +1,133 @@
+// Where Lite would read a request otherwise than PostgREST does, it is given one that it reads rightly.
+import type { AnyAST, IntrospectResult } from "npm:@supabase/lite@0.11.0";
+import { isRecord } from "../../../shared/lib/values.ts";
+
+const NOT_FILTERS = /(^|\.)(select|order|limit|offset|on_conflict|columns)$/;
+const LOGIC = /(^|\.)(and|or)$/;
+const COMPARISON = /^((?:not\.)?(?:n?eq|[gl]te?)\.)(.*)$/s;
+
+/** A query string whose filters mean to Lite what the given one's mean to PostgREST. */
+export function mendFilters(query: URLSearchParams): URLSearchParams {
+  const mended = new URLSearchParams();
+  const repeated: string[] = [];
+  for (const [name, value] of query) {
+    if (NOT_FILTERS.test(name)) {
+      mended.append(name, value);
+      continue;
+    }
+    const logic = LOGIC.test(name);
+    const filter = (logic
+      ? value.replace(
+        /"[^"]*"|(\.(?:n?eq|[gl]te?)\.)([^,()"]+)/g,
+        (all, operator, text) => operator ? operator + literal(text) : all,
+      )
+      : value.replace(
+        COMPARISON,
+        (_, operator, text) => operator + literal(text),
+      ))
+      .replace(
+        logic ? /(?<=\.in\.\()[^()]*/g : /(?<=^(not\.)?in\.\().*(?=\)$)/s,
+        (items) => items.replace(/"(\\.|[^"])*"|[^,]+/g, literal),
+      );
+    // Of two like filters on a column Lite keeps one, and it joins two `or` filters into one.
+    const repeats = query.getAll(name).length > 1 &&
+      /^(not\.)?\w+$/.test(name) && (logic || /^\w+\.(?!.*")/s.test(value));
+    if (name === "and" || repeats && logic) {
+      repeated.push(name + filter);
+    } else if (repeats) {
+      repeated.push(
+        `${name}.${
+          filter.replace(
+            /^((?:not\.)?(?:n?eq|[gl]te?|i?like)\.)([^"]*[,()][^"]*)$/s,
+            '$1"$2"',
+          )
+        }`,
+      );
+    } else mended.append(name, filter);
+  }
+  if (repeated.length > 0) mended.append("and", `(${repeated.join()})`);
+  return mended;
+}
+
+/** Lite guesses a value's type from its look, and so changes such text as `+15550100`, `1.50` or `unknown`. */
+function literal(text: string): string {
+  const number = Number(text);
+  const changed = text.trim() !== "" && Number.isFinite(number)
+    ? String(number) !== text
+    : /^(null|not_null|unknown|true|false)$/i.test(text) &&
+        !/^(true|false)$/.test(text) || text !== text.trim();
+  return changed ? `"${text}"` : text;
+}
+
+/** Mends the rows of a write, and the arguments of a call, in Lite's tree of a request. */
+export function mendValues(
+  tree: AnyAST,
+  { columns, functions = [] }: IntrospectResult,
+): AnyAST {
+  const { from, function: called, schema = "public", $meta, values, args } =
+    tree as Parts;
+  const isJson = (type: string | undefined): boolean =>
+    type === "json" || type === "jsonb";
+  // Lite would take a string for JSON text, where it is a JSON string.
+  const withJson = (
+    row: Record<string, unknown>,
+    typeOf: (name: string) => string | undefined,
+  ): object =>
+    Object.fromEntries(
+      Object.entries(row).map(([name, value]) => [
+        name,
+        typeof value === "string" && isJson(typeOf(name))
+          ? JSON.stringify(value)
+          : value,
+      ]),
+    );
+
+  if (called && isRecord(args) && (tree as Parts).httpMethod === "POST") {
+    const overloads = functions.filter(({ name, schema: home }) =>
+      name === called && home === schema
+    );
+    const typeOf = (name: string): string | undefined =>
+      overloads.map(({ arg_names, arg_types }) =>
+        arg_types[arg_names.indexOf(name)]
+      ).find(Boolean);
+    return Object.assign(tree, { args: withJson(args, typeOf) });
+  }
+  if (!values) return tree;
+  const types = new Map(
+    columns.filter(({ table, schema: home }) =>
+      table === from && home === schema
+    ).map(({ name, pg_type }) => [name, pg_type]),
+  );
+  // Lite stores a column's default where a row of a list lacks it, and then answers that it is null.
+  const missing = Object.fromEntries(
+    ($meta?.columns ?? []).map((
+      name,
+    ) => [name, $meta?.missing === "default" ? undefined : null]),
+  );
+  const mend = (row: unknown): unknown =>
+    isRecord(row)
+      ? withJson({ ...missing, ...row }, (name) => types.get(name))
+      : row;
+  return Object.assign(tree, {
+    values: Array.isArray(values) ? values.map(mend) : mend(values),
+  });
+}
+
+/** The fields of Lite's tree that are read here, whichever kind of request it is. */
+interface Parts {
+  from?: string;
+  function?: string;
+  httpMethod?: string;
+  schema?: string;
+  values?: unknown;
+  args?: unknown;
+  $meta?: { columns?: string[]; missing?: string };
+}
+
+/** Lite writes a row of nothing but defaults in a form that Postgres does not have. */
+export function mendSql(sql: string): string {
+  return sql.replace(
+    /^(insert into "[^ ]+") \(\) values \(\)(?!,)/,
+    "$1 default values",
+  );
+}
