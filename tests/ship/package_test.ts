@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROOT } from "../../tools/lib/files.ts";
 import { environmentOf } from "../../tools/stack/keys.ts";
-import { succeed, task, writeFiles } from "../support/command.ts";
+import { run, succeed, task, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
 const PROGRAM = `
@@ -24,14 +24,20 @@ onStack("the tarball of deno pack", {
       "package.json": '{"type":"module"}',
       "main.ts": PROGRAM,
     });
-    await succeed(
+    const { code, stderr } = await run(
       Deno.execPath(),
       ["pack", "--allow-dirty", "--output", join(cwd, "keygate.tgz")],
       { cwd: ROOT },
     );
+    assert.equal(code, 0, stderr);
+    assert.deepEqual(
+      stderr.match(/Could not generate types for \S+/g),
+      null,
+      `List these modules in tools/internal_types.ts.\n${stderr}`,
+    );
     assert.doesNotMatch(
       await succeed("tar", ["tzf", "keygate.tgz"], { cwd }),
-      /tools|tests|functions/,
+      /package\/(tools(?!\/internal_types)|tests|functions)/,
     );
     await succeed("npm", ["install", "./keygate.tgz"], { cwd });
     const headers = JSON.stringify({

@@ -6,11 +6,15 @@ import { ROOT } from "../../tools/lib/files.ts";
 import { localGraph } from "../../tools/source/modules.ts";
 import { specifiersIn } from "../../tools/source/syntax.ts";
 
+const ENTRIES = Object.entries(deno.exports).filter(([name]) =>
+  name !== "./internal"
+);
+
 Deno.test("package.json has deno.json's name, version and entry points", () => {
   assert.deepEqual([npm.name, npm.version], [deno.name, deno.version]);
   assert.deepEqual(
     Object.entries(npm.exports),
-    Object.entries(deno.exports).map((
+    ENTRIES.map((
       [name, path],
     ) => [name, path.replace(/shared(.*)\.ts/, "dist$1.js")]),
   );
@@ -18,7 +22,7 @@ Deno.test("package.json has deno.json's name, version and entry points", () => {
 
 Deno.test("package.json depends on just the packages that the module imports", () => {
   const graph = localGraph(
-    Object.values(deno.exports).map((path) => join(ROOT, path)),
+    ENTRIES.map(([, path]) => join(ROOT, path)),
   );
   const pinned = [...graph.values()].flatMap(({ tree }) => specifiersIn(tree))
     .flatMap((specifier) => /^npm:(.+?@[^/]+)/.exec(specifier)?.[1] ?? []);

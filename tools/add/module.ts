@@ -103,9 +103,7 @@ function sourceFiles(
   entries: string[],
 ): Map<string, { text: string; hash: string }> {
   const graph = localGraph(
-    entries.map((name) => join(SOURCE, `${name}.ts`)).filter((path) =>
-      existsSync(path)
-    ),
+    entries.map((name) => join(SOURCE, `${name}.ts`)),
   );
   return new Map(
     [...graph.values()].sort((a, b) => a.path < b.path ? -1 : 1).map((

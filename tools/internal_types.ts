@@ -1,0 +1,76 @@
+/**
+ * Not for use, and it may change in any version. `deno pack` warns about each module that no
+ * exported type reaches (https://github.com/denoland/deno/issues/36829), so this reaches them all.
+ *
+ * @module
+ */
+export type * as app_keys_fields from "../shared/app_keys/fields.ts";
+export type * as app_keys_format from "../shared/app_keys/format.ts";
+export type * as app_keys_management from "../shared/app_keys/management.ts";
+export type * as app_keys_refusals from "../shared/app_keys/refusals.ts";
+export type * as app_keys_rule from "../shared/app_keys/rule.ts";
+export type * as app_keys_signing_key from "../shared/app_keys/signing_key.ts";
+export type * as app_keys_verifier from "../shared/app_keys/verifier.ts";
+export type * as clients_context from "../shared/clients/context.ts";
+export type * as clients_identity from "../shared/clients/identity.ts";
+export type * as clients_postgrest_js from "../shared/clients/postgrest_js.ts";
+export type * as clients_redirects from "../shared/clients/redirects.ts";
+export type * as clients_supabase_js from "../shared/clients/supabase_js.ts";
+export type * as clients_transport from "../shared/clients/transport.ts";
+export type * as decision from "../shared/decision.ts";
+export type * as guard from "../shared/guard.ts";
+export type * as http_client_address from "../shared/http/client_address.ts";
+export type * as http_cors from "../shared/http/cors.ts";
+export type * as http_credentials from "../shared/http/credentials.ts";
+export type * as http_refusals from "../shared/http/refusals.ts";
+export type * as keys_exposure from "../shared/keys/exposure.ts";
+export type * as keys_keyring from "../shared/keys/keyring.ts";
+export type * as keys_presented_key from "../shared/keys/presented_key.ts";
+export type * as keys_revocation from "../shared/keys/revocation.ts";
+export type * as lib_cache from "../shared/lib/cache.ts";
+export type * as lib_deps from "../shared/lib/deps.ts";
+export type * as lib_failure_meter from "../shared/lib/failure_meter.ts";
+export type * as lib_minted_token from "../shared/lib/minted_token.ts";
+export type * as lib_shapes from "../shared/lib/shapes.ts";
+export type * as lib_upstream from "../shared/lib/upstream.ts";
+export type * as lib_values from "../shared/lib/values.ts";
+export type * as lib_waiting from "../shared/lib/waiting.ts";
+export type * as logs_log from "../shared/logs/log.ts";
+export type * as logs_redact from "../shared/logs/redact.ts";
+export type * as mcp_discovery from "../shared/mcp/discovery.ts";
+export type * as mcp_public_urls from "../shared/mcp/public_urls.ts";
+export type * as metering_bookkeeping from "../shared/metering/bookkeeping.ts";
+export type * as metering_rate_limit from "../shared/metering/rate_limit.ts";
+export type * as metering_usage from "../shared/metering/usage.ts";
+export type * as optional_rules from "../shared/optional_rules.ts";
+export type * as setup_configured_keys from "../shared/setup/configured_keys.ts";
+export type * as setup_environment from "../shared/setup/environment.ts";
+export type * as setup_policy from "../shared/setup/policy.ts";
+export type * as setup_user_options from "../shared/setup/user_options.ts";
+export type * as setup_variables from "../shared/setup/variables.ts";
+export type * as sql_driver from "../shared/sql/driver.ts";
+export type * as sql_parameters from "../shared/sql/parameters.ts";
+export type * as sql_pool from "../shared/sql/pool.ts";
+export type * as sql_session from "../shared/sql/session.ts";
+export type * as sql_statements from "../shared/sql/statements.ts";
+export type * as sql_tag from "../shared/sql/tag.ts";
+export type * as sql_transaction from "../shared/sql/transaction.ts";
+export type * as steps from "../shared/steps.ts";
+export type * as types from "../shared/types.ts";
+export type * as users_auth_server from "../shared/users/auth_server.ts";
+export type * as users_authorization_header from "../shared/users/authorization_header.ts";
+export type * as users_deps from "../shared/users/deps.ts";
+export type * as users_requirements from "../shared/users/requirements.ts";
+export type * as users_signature from "../shared/users/signature.ts";
+export type * as users_signing_keys from "../shared/users/signing_keys.ts";
+export type * as users_token_claims from "../shared/users/token_claims.ts";
+export type * as users_token_verifier from "../shared/users/token_verifier.ts";
+export type * as users_verdicts from "../shared/users/verdicts.ts";
+export type * as webhooks_body from "../shared/webhooks/body.ts";
+export type * as webhooks_description from "../shared/webhooks/description.ts";
+export type * as webhooks_handshake from "../shared/webhooks/handshake.ts";
+export type * as webhooks_judge from "../shared/webhooks/judge.ts";
+export type * as webhooks_secrets from "../shared/webhooks/secrets.ts";
+export type * as webhooks_senders from "../shared/webhooks/senders.ts";
+export type * as webhooks_signature from "../shared/webhooks/signature.ts";
+export type * as webhooks_types from "../shared/webhooks/types.ts";
