@@ -125,8 +125,11 @@ const LEFT = [
   [/more than one/, `${PLAIN}export default { fetch: () => 1 };`],
   [/more than one/, `${PLAIN}addEventListener("fetch", f);`],
   [/a\.ts, which it imports, starts/, `import "./a.ts";\n${PLAIN}`, { "a.ts": PLAIN }],
-  [/Deno\.listen/, "for await (const c of Deno.listen({ port: 1 })) {}"],
-  [/no Deno\.serve/, 'import { serve } from "npm:inngest";\nserve(() => 1);'],
+  [/through listen/, "for await (const c of Deno.listen({ port: 1 })) {}"],
+  [/no Deno\.serve/, "export const handler = () => 1;"],
+  [/more than one/, `function unused() { ${PLAIN} }\nawait app.listen({ port: 1 });`],
+  [/more than one/, `const { serve } = Deno;\nserve(open);\n${PLAIN}`],
+  [/own serve/, 'import { serve } from "npm:inngest";\nserve(() => 1);'],
   [/uses Keygate already/, `${IMPORT}\nDeno.serve((req) => guard(p, h)(req));`],
 ];
 

@@ -58,23 +58,21 @@ function apiCalled(
 ): "serve" | "other" | undefined {
   if (site.node.type !== "CallExpression") return undefined;
   const callee = origin(inside(site, site.node.callee), sources);
-  if ("url" in callee) {
-    return callee.name === "serve" && STD_HTTP.test(callee.url)
-      ? "serve"
-      : undefined;
-  }
-  const { node } = callee;
-  const name = node.type === "Identifier" ? node.name : keyOf(node);
+  const node = "node" in callee ? callee.node : undefined;
+  const name = "url" in callee
+    ? callee.name
+    : callee.node.type === "Identifier"
+    ? callee.node.name
+    : keyOf(callee.node);
+  const isDenos = "url" in callee
+    ? STD_HTTP.test(callee.url)
+    : node?.type === "MemberExpression" && isNamed(node.object, "Deno");
+  if (name === "serve" && isDenos) return "serve";
   const [first] = site.node.arguments;
-  if (name === "addEventListener") {
-    return first?.type === "StringLiteral" && first.value === "fetch"
-      ? "other"
-      : undefined;
-  }
-  if (node.type !== "MemberExpression" || !isNamed(node.object, "Deno")) {
-    return undefined;
-  }
-  return name === "serve" ? "serve" : name === "listen" ? "other" : undefined;
+  const listens = name === "addEventListener"
+    ? first?.type === "StringLiteral" && first.value === "fetch"
+    : name === "listen" || name === "serve";
+  return listens ? "other" : undefined;
 }
 
 function isNamed(node: Node, name: string): boolean {
@@ -117,7 +115,7 @@ function handlerOfCall(site: Site, sources: Sources): Server {
   const args = site.node.type === "CallExpression" ? site.node.arguments : [];
   if (apiCalled(site, sources) !== "serve" || args.length === 0) {
     throw new Unwrappable(
-      "it takes requests through Deno.listen or an event listener",
+      "it takes requests through listen, an event listener or a package's own serve",
     );
   }
   const [first, second] = args.map((arg) => inside(site, arg));
