@@ -20,7 +20,8 @@ guard({ allow: ["user", stripe] }, (_, { caller }) => {
   caller.user.id;
   // @ts-expect-error: a user is no webhook
   caller.webhook.scheme;
-  return new Response(caller.webhook?.scheme);
+  if (caller.webhook) return new Response(caller.webhook.scheme);
+  return new Response(caller.user.id + caller.key.name);
 });
 guard(
   { allow: ["user", stripe] },
