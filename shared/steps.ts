@@ -66,7 +66,6 @@ export class Steps {
   readonly admitsKeylessUser: boolean;
   readonly #project: Project;
   readonly #keyring: Keyring;
-
   readonly #lendable: Key[];
   readonly #adminKeys: Key[];
   readonly #admin: Policy["admin"];
@@ -99,7 +98,6 @@ export class Steps {
     this.admitsKeylessUser = admitsKeylessUser(policy, rules);
     this.#project = project;
     this.#keyring = createKeyring(keys, rules);
-
     this.#lendable = byPreference(keys, "publishable");
     this.#adminKeys = secretKeys.filter(({ names }) =>
       typeof admin !== "string" || names.includes(admin)
@@ -148,7 +146,7 @@ export class Steps {
     const token = readAuthorization(credentials, key, this.#keyring, isOpen);
     if (!token || token instanceof Refusal) return token;
     const asker = {
-      via: this.#keyFor(key),
+      via: this.#identityFor(key),
       address: () => this.addressOf(request),
       arrivedAt: credentials.arrivedAt,
     };
@@ -162,12 +160,7 @@ export class Steps {
   ): RequestContext | Refusal | Promise<RequestContext> {
     const admin = this.#adminFor(key);
     if (admin instanceof Refusal) return admin;
-    const via = this.#keyFor(key);
-    const own = as instanceof Refusal
-      ? as
-      : via instanceof Refusal || !as
-      ? via
-      : { ...via, ...as };
+    const own = as instanceof Refusal ? as : this.#identityFor(key, as);
     const context = new RequestContext(caller, {
       environment: this.environment,
       build: this.#build,
@@ -194,10 +187,13 @@ export class Steps {
   }
 
   /** A request with no key borrows one, and never a secret one. */
-  #keyFor(key: Key | null): Identity | Refusal {
-    return key
-      ? { key }
-      : pickKey(this.#project, this.#lendable) ?? NO_KEY_TO_LEND;
+  #identityFor(
+    key: Key | null,
+    as?: Omit<Identity, "key">,
+  ): Identity | Refusal {
+    if (key) return { key, ...as };
+    const borrowed = pickKey(this.#project, this.#lendable);
+    return borrowed ? { ...borrowed, ...as } : NO_KEY_TO_LEND;
   }
 
   #adminFor(key: Key | null): Identity | Refusal | undefined {

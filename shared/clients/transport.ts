@@ -1,10 +1,14 @@
 import { answerOf, type Fetch } from "../lib/upstream.ts";
 import { pause } from "../lib/waiting.ts";
+import type { Key } from "../setup/configured_keys.ts";
 import { type Identity, mintedFor, type Project } from "./identity.ts";
 import { canSendAgain, withinOrigin } from "./redirects.ts";
 
-/** What a client holds in place of a key, so that printing one gives nothing away. */
-export const STAND_IN = "set-by-keygate";
+/**
+ * What a client holds in place of a key, so that printing one gives nothing
+ * away. It is random because a handler may pass on a header of its caller's.
+ */
+export const STAND_IN: string = `stand-in-${crypto.randomUUID()}`;
 
 /** About 3 s in all. */
 const CLOCK_PAUSES_MS = [100, 200, 400, 600, 800, 900];
@@ -38,21 +42,20 @@ export function fetchAs(
       );
       if (response.status !== 401 || !canSendAgain(init)) return response;
 
-      const { body } = await answerOf(response.clone());
+      // What another function says is its own business, and may never end.
+      const { body } = service === "functions"
+        ? { body: {} }
+        : await answerOf(response.clone());
       if (service === "rest" && isClockFault(response, body)) {
         const wait = pauses.shift();
         if (!wait) return response;
         await pause(wait);
       } else {
-        // The Data API and Auth give their own refusals a code, and the gateway does not.
-        const mayBeKey = service === "functions" ||
-          !(body.code ?? body.error_code);
-        if (choices.length === 0 || !mayBeKey) return response;
-        // A call that ran must not run again, so the gateway has to confirm it, or have said so.
-        const revoked = await revocation.suspect(key) ??
-          (service !== "functions" && /api ?key/i.test(`${body.message}`));
+        if (choices.length === 0 || !await isKeysFault(project, key, body)) {
+          return response;
+        }
         choices = choices.filter((other) => other !== key);
-        const next = revoked && revocation.firstLive(choices);
+        const next = revocation.firstLive(choices);
         if (!next) return response;
         key = next;
       }
@@ -101,4 +104,15 @@ function isClockFault(
     ? body.message
     : headers.get("www-authenticate");
   return /issued at future/i.test(`${reason}`);
+}
+
+/** A call that ran must not run again, so the gateway has to confirm that it refused the key, or have said so. */
+async function isKeysFault(
+  { revocation }: Project,
+  key: Key,
+  body: Record<string, unknown>,
+): Promise<boolean> {
+  // The Data API and Auth give their own refusals a code, and the gateway does not.
+  if (body.code ?? body.error_code) return false;
+  return await revocation.suspect(key) ?? /api ?key/i.test(`${body.message}`);
 }

@@ -307,3 +307,10 @@ scenario("printing a client shows no key and no token", async (p) => {
   assert.match(printed, /rest\/v1/);
   assertNoLeak(printed, [p.secret, p.user]);
 });
+
+Deno.test("what stands in for a key differs in each worker, so no caller can send it", async () => {
+  const [one, other] = await Promise.all(
+    [1, 2].map((n) => import(`../../shared/clients/transport.ts?${n}`)),
+  );
+  assert.notEqual(one.STAND_IN, other.STAND_IN);
+});
