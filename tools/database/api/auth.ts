@@ -81,7 +81,9 @@ async function route(
     settings.anonymousSignIns;
   const response = anonymous
     ? await signInAnonymously(exchange, signUp.data)
-    : await exchange.lite(request);
+    : await exchange.lite(
+      path === "/verify" ? await withKnownType(request) : request,
+    );
   const body = response.ok &&
     await response.clone().json().catch(() => undefined);
   if (!isRecord(body)) return response;
@@ -116,6 +118,27 @@ async function route(
     typ: "JWT",
   }).sign(exchange.secret);
   return Response.json({ ...body, user, access_token });
+}
+
+/** Lite does not know two types of one-time code, though it stores them as it does two others. */
+async function withKnownType(request: Request): Promise<Request> {
+  const known = (type: unknown): unknown =>
+    type === "email" ? "magiclink" : type === "invite" ? "signup" : type;
+  const { method, headers } = request;
+  const url = new URL(request.url);
+  if (method !== "POST") {
+    url.searchParams.set(
+      "type",
+      String(known(url.searchParams.get("type") ?? "")),
+    );
+    return new Request(url, { method, headers });
+  }
+  const body = await bodyOf(request);
+  return new Request(url, {
+    method,
+    headers,
+    body: JSON.stringify({ ...body, type: known(body.type) }),
+  });
 }
 
 /** Lite cannot make such a user, but it can refresh the session of one. */

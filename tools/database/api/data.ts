@@ -104,7 +104,31 @@ export async function answerData(
   // Lite does know the codes by which a function chooses its own status, and how an unknown column is worded.
   return fault && !/^(PT|PGRST|42703)/.test(fault.code ?? "")
     ? failedData(fault, role)
-    : response;
+    : oneRowIfAsked(request, response);
+}
+
+/** Lite forgets `.single()` after a write whose select has an embedding, an alias or a cast. */
+async function oneRowIfAsked(
+  request: Request,
+  response: Response,
+): Promise<Response> {
+  const type = "application/vnd.pgrst.object+json";
+  const forgotten = request.headers.get("accept")?.startsWith(type) &&
+    response.ok && response.body &&
+    response.headers.get("content-type")?.startsWith("application/json");
+  const rows = forgotten && await response.clone().json();
+  if (!Array.isArray(rows)) return response;
+  if (rows.length !== 1) {
+    return failure(406, {
+      code: "PGRST116",
+      message: "Cannot coerce the result to a single JSON object",
+      details: `The result contains ${rows.length} rows`,
+    });
+  }
+  const headers = new Headers(response.headers);
+  headers.set("content-type", `${type}; charset=utf-8`);
+  headers.delete("content-length");
+  return Response.json(rows[0], { status: response.status, headers });
 }
 
 /** PostgREST's answer to an error in Postgres. */

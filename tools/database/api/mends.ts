@@ -66,18 +66,17 @@ export function mendValues(
 ): AnyAST {
   const { from, function: called, schema = "public", $meta, values, args } =
     tree as Parts;
-  const isJson = (type: string | undefined): boolean =>
-    type === "json" || type === "jsonb";
-  // Lite would take a string for JSON text, where it is a JSON string.
-  const withJson = (
+  // Lite would parse a string for these types, as JSON or to a float. A boxed one it leaves alone.
+  const withStrings = (
     row: Record<string, unknown>,
     typeOf: (name: string) => string | undefined,
   ): object =>
     Object.fromEntries(
       Object.entries(row).map(([name, value]) => [
         name,
-        typeof value === "string" && isJson(typeOf(name))
-          ? JSON.stringify(value)
+        typeof value === "string" &&
+          /^(jsonb?|int8|numeric)$/.test(typeOf(name) ?? "")
+          ? Object(value)
           : value,
       ]),
     );
@@ -90,7 +89,7 @@ export function mendValues(
       overloads.map(({ arg_names, arg_types }) =>
         arg_types[arg_names.indexOf(name)]
       ).find(Boolean);
-    return Object.assign(tree, { args: withJson(args, typeOf) });
+    return Object.assign(tree, { args: withStrings(args, typeOf) });
   }
   if (!values) return tree;
   const types = new Map(
@@ -106,7 +105,7 @@ export function mendValues(
   );
   const mend = (row: unknown): unknown =>
     isRecord(row)
-      ? withJson({ ...missing, ...row }, (name) => types.get(name))
+      ? withStrings({ ...missing, ...row }, (name) => types.get(name))
       : row;
   return Object.assign(tree, {
     values: Array.isArray(values) ? values.map(mend) : mend(values),

@@ -17,9 +17,10 @@ const MENDS: Partial<Record<Creation["kind"], RegExp>> = {
 };
 const MENDS_ANY = /\brevoke\b|\b(set|drop)\s+schema\b/i;
 
-/** A statement that says one of these can reach an object without naming it. */
-const SWEEPS =
-  /\bexecute\s+(?!\s|on\b|function\b|procedure\b)|\b(in|on|drop)\s+schema\b/i;
+/** A statement can reach an object without naming it: through its schema, or in a loop over the catalog. */
+const WHOLE_SCHEMA = /\b(in|on|drop)\s+schema\b/i;
+const CATALOG =
+  /\b(pg_(tables|views|matviews|class|proc|policy|policies)|information_schema)\b/i;
 
 /** A skipped statement, with all the SQL that it would have run. */
 interface Lost {
@@ -110,9 +111,8 @@ function mends(
     ) return false;
   }
   if (mentions(words, object.table ?? object.name)) return true;
-  return SWEEPS.test(text) &&
-    (!/^(Grant|Drop)Stmt$/.test(kind ?? "") ||
-      mentions(words, object.schema ?? ""));
+  return WHOLE_SCHEMA.test(text) && mentions(words, object.schema ?? "") ||
+    words.has("loop") && words.has("execute") && CATALOG.test(text);
 }
 
 /** Whether a `create` would have put something safer in the object's place, or beside it. */

@@ -70,9 +70,9 @@ async function withLines(file: Deno.FsFile, hits: Hit[]): Promise<Leak[]> {
       const index = place % STEP;
       if (index === 0) await readAt(file, place, buffer);
       const byte = buffer[index];
-      // In UTF-16, these bytes are also halves of other letters.
-      const half = allWide && wide && buffer[index ^ 1] !== 0;
-      if ((byte === CR || byte === LF && last !== CR) && !half) line++;
+      // In UTF-16, a line end's byte can also be half of another letter.
+      if (allWide && wide && buffer[index ^ 1] !== 0) continue;
+      if (byte === CR || byte === LF && last !== CR) line++;
       last = byte || last;
     }
     leaks.push({ kind, shown, line });
