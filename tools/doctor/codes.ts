@@ -12,7 +12,7 @@ export const CODES: Record<FindingCode | WarningCode, { title: string; severity:
   view_bypasses_rls: { severity: 7.5, title: "A view reads its tables past RLS" },
   security_definer_for_anon: { severity: 7, title: "Anybody with the public key can call a database function that runs past RLS" },
   verify_jwt_on: { severity: 4, title: "A guarded function still has verify_jwt on" },
-  public_key_admitted: { severity: 3.9, title: "Anybody with the public key can make a function call another service" },
+  public_key_admitted: { severity: 3.9, title: "Anybody with the public key can make a function use another service" },
   security_definer_for_users: { severity: 3.5, title: "Any signed-in user can call a database function that runs past RLS" },
   bucket_can_be_listed: { severity: 3, title: "The files in a public bucket can be listed" },
   constant_answer: { severity: 1, title: "A function that checks its callers answers some requests from anybody" },

@@ -13,7 +13,7 @@ import {
   replaced,
   type Shape,
 } from "./shapes.ts";
-import { valuesFor, valuesOfferedIn } from "./values.ts";
+import { ID, valuesFor, valuesOfferedIn } from "./values.ts";
 
 /** Makes one call. */
 export type Send = (
@@ -67,6 +67,11 @@ export async function explore(
   /** Sends one shape as everybody. Where the function looks at no credential, one call stands for all. */
   async function tryShape(shape: Shape): Promise<Result[]> {
     const first = await call(shape, callers.anon[0]);
+    // A guess at a route was wrong.
+    if (
+      shape.path !== "" && first.answer.status === 404 &&
+      judge(first) === "unrouted" && !first.answer.asked.body
+    ) return [];
     const trials: Omit<Result, "verdict" | "guarded">[] = [];
     const tryAs = async (
       wanted: (caller: string) => boolean,
@@ -126,13 +131,17 @@ export async function explore(
     return judged;
   }
 
+  function valuesToTry({ place, name }: Input, error: string): unknown[] {
+    return place === "header"
+      ? [undefined, ID]
+      : [...valuesOfferedIn(error), ...valuesFor(name, clues)];
+  }
+
   /** Changes one value at a time, until the function stops complaining of it. */
   async function mended(stuck: Result, heard: Set<string>): Promise<Shape[]> {
     const { shape, answer, credentials } = stuck;
 
-    const inputs = shape.inputs.filter(({ place, chosen }) =>
-      place !== "header" && !chosen
-    ).reverse();
+    const inputs = shape.inputs.filter(({ chosen }) => !chosen).reverse();
 
     for (
       const input of inputs.sort((a, b) =>
@@ -140,10 +149,7 @@ export async function explore(
       )
     ) {
       for (
-        const value of [
-          ...valuesOfferedIn(answer.text),
-          ...valuesFor(input.name, clues),
-        ]
+        const value of valuesToTry(input, answer.text)
       ) {
         if (!hasBudget() || ++spent.guesses > MAX_GUESSES) return [];
         const next = replaced(shape, input, { value });

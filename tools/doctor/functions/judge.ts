@@ -38,6 +38,9 @@ const REFUSING = new RegExp(
   ].join("|"),
   "i",
 );
+/** An error that may come of the made-up surroundings. */
+const ACCIDENT =
+  /config|not set|missing|env|undefined|null|invalid|fail|internal|cannot|not a |^\s*$/i;
 const NO_SUCH_ROUTE =
   /method.{0,20}not (allowed|supported)|(invalid|unsupported) (request )?method|only (post|get)|(unknown|invalid|unsupported|unhandled) (route|endpoint|path)/i;
 
@@ -114,7 +117,12 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
       wordsOf(text),
     )
   );
-  return [404, 405, 501].includes(status) || hasNoBody || isWrongChoice ||
+  // A route below the root that fails on purpose, with no look at the request, does so for everybody.
+  const isDeadEnd = shape.path !== "" && status >= 500 &&
+    !answer.readCredentials && !answer.asked.body &&
+    effects.length === 0 && !answer.complaints && !ACCIDENT.test(text);
+  return [404, 405, 501].includes(status) || hasNoBody || isDeadEnd ||
+      isWrongChoice ||
       NO_SUCH_ROUTE.test(text)
     ? "unrouted"
     : "unclear";

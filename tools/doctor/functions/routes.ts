@@ -31,7 +31,9 @@ export function routesOf(slug: string, clues: Clues): Route[] {
   );
   const declared = [...files.keys()].filter((file) => !mounted.has(file))
     .flatMap((file) => declaredIn(file, clues, 3));
-  const suggested = /pathname|\.url\.split|\.path\b|URLPattern/.test(text)
+  const hasRouter = declared.length > 0 &&
+    /new (Hono|Router)\b|express\(/.test(text);
+  const suggested = !hasRouter && /pathname|\.url\b|URLPattern/.test(text)
     ? pathsIn(clues)
     : [];
   const routes = [

@@ -2,7 +2,7 @@ import type { Prepared } from "../../runtime/prepare.ts";
 import { environmentOf } from "../../stack/keys.ts";
 import { type Sandbox, startSandbox } from "../sandbox/mod.ts";
 import type { Answer } from "../sandbox/protocol.ts";
-import { SECRET_NAME } from "../sandbox/variables.ts";
+
 import { type Effect, isCredential } from "../world/effects.ts";
 import { hostEffect } from "../world/elsewhere.ts";
 import type { World } from "../world/mod.ts";
@@ -24,7 +24,7 @@ export async function boot(
 ): Promise<Sandbox> {
   if (prepared.error) throw new Error(prepared.error);
   const { anon, serviceRole, jwtSecret } = keys;
-  await using scene = world({ credentials: [], pretend: true });
+  await using scene = world({ credentials: [], guesses: [], pretend: true });
   return await startSandbox(prepared, {
     variables: {
       ...environmentOf(keys, PROJECT_URL),
@@ -52,14 +52,17 @@ export function sender(
   world: World,
 ): Send {
   return async (shape, headers) => {
-    const guesses = shape.inputs.filter(({ place, name, value }) =>
+    const inHeaders = shape.inputs.filter(({ place, name, value }) =>
       place === "header" && (isCredential(name) || value === HEADER_ID)
     );
     const credentials = [
       ...credentialsIn(headers),
-      ...guesses.map(({ value }) => String(value)),
+      ...inHeaders.map(({ value }) => String(value)),
     ];
-    await using scene = world({ credentials, pretend: shape.pretend });
+    const guesses = shape.inputs.filter(({ name }) =>
+      isCredential(name) && name !== "state"
+    ).map(({ value }) => String(value));
+    await using scene = world({ credentials, guesses, pretend: shape.pretend });
     const answer = await sandbox.call(
       callFor(slug, shape, headers),
       scene.answer,
@@ -85,7 +88,8 @@ function revealed(
       key,
     ) => ["a key that acts", key, "service_role"]),
     ...Object.entries(madeUp).filter(([name, value]) =>
-      SECRET_NAME.test(name) && !/PUBLI|ANON|SITE_KEY/.test(name) &&
+      /(KEY|SECRET|TOKEN|PASSWORD)$/.test(name) &&
+      !/PUBLI|ANON|SITE_KEY/.test(name) &&
       /[\da-f]{64}$/.test(value)
     ).map(([name, value]) => [`the value of ${name}`, value]),
   ];

@@ -72,8 +72,17 @@ const OF_STRINGS =
 const OF_ARRAYS =
   "map|forEach|filter|some|every|reduce|join|find|flatMap|entries|sort";
 
+const guessed = new WeakMap<Clues, Map<string, unknown[]>>();
+
 /** The values to try for a field, the likeliest first. */
 export function valuesFor(field: string, clues: Clues): unknown[] {
+  const known = guessed.get(clues) ?? new Map<string, unknown[]>();
+  const values = known.get(field) ?? guessValues(field, clues);
+  guessed.set(clues, known.set(field, values));
+  return values;
+}
+
+function guessValues(field: string, clues: Clues): unknown[] {
   const name = namesFor(field, clues);
   const says = (pattern: string): boolean =>
     new RegExp(pattern).test(clues.text);

@@ -187,7 +187,9 @@ export function reportOn(
     });
   } else {
     const spending = worked.filter(({ effects }) =>
-      effects.some(({ kind }) => kind === "outside")
+      effects.some(({ role, kind }) =>
+        kind === "outside" || kind === "write" && !role
+      )
     );
     if (spending.length > 0) {
       warnings.push({

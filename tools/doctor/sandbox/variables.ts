@@ -16,7 +16,7 @@ type Maker = (name: string, stock: Stock) => string | undefined;
 
 /** Names of variables that hold a credential. */
 export const SECRET_NAME =
-  /(KEY|SECRET|TOKEN|PASSWORD|PASS|AUTH|HASH|SALT)S?(_|$)/i;
+  /(KEY|SECRET|TOKEN|PASSWORD|PASS|AUTH|HASH|SALT)S?(_|$)(?<!OAUTH_)/i;
 
 const OURS = "(^|SUPABASE_|^SB_|^PROJECT_|^PUBLIC_|^MY_)";
 

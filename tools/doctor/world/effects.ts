@@ -24,6 +24,8 @@ export interface Visit {
   readonly url: URL;
   /** What the caller presented as credentials. */
   readonly credentials: readonly string[];
+  /** What the caller gave for fields such as `token`. A look-up by one is a check, but sending one on is not. */
+  readonly guesses: readonly string[];
   /** Whether to answer as if the row that the caller named existed, and other services were up. */
   readonly pretend: boolean;
 }
@@ -36,7 +38,7 @@ export interface Outcome {
 
 /** Names of columns, fields and headers that hold a credential. */
 export function isCredential(name: string): boolean {
-  return /(^| )(token|secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
+  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
     .test(wordsOf(name)) &&
     !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content) (code|key|hash)/
       .test(wordsOf(name));

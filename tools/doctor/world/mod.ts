@@ -17,7 +17,7 @@ export interface Scene extends AsyncDisposable {
 }
 
 /** Sets the scene for each call of one function. */
-export type World = (call: Pick<Visit, "credentials" | "pretend">) => Scene;
+export type World = (call: Omit<Visit, "call" | "url">) => Scene;
 
 /** The Data API's codes for a table, column, relationship, function or schema that is not there. */
 const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
