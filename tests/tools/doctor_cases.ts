@@ -180,6 +180,12 @@ export const CASES = {
       return !shop ? no(404) : shop.password === password ? wipe() : no(403);`),
     FINE,
   ],
+  "leaves-verifying-to-the-platform-on": [
+    serve(`const part = request.headers.get("authorization").split(".")[1];
+      const { sub } = JSON.parse(atob(part.replace(/-/g, "+").replace(/_/g, "/")));
+      return (await rows("profiles?id=eq." + sub)).length ? wipe() : no(404, "No profile");`),
+    FINE,
+  ],
   "asks-a-captcha": [
     serve(
       `const answer = await fetch("https://captcha.invalid/siteverify", { method: "POST" });

@@ -34,7 +34,7 @@ export interface Result extends Trial {
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
 const MAX_CALLS = 4_000;
-const MAX_STEPS = 14;
+const MAX_STEPS = 25;
 const MAX_GUESSES = 400;
 const MAX_TIME_OUTS = 3;
 
@@ -131,10 +131,11 @@ export async function explore(
     return judged;
   }
 
+  /** `undefined` leaves the input out, which is all that an optional one needs. */
   function valuesToTry({ place, name }: Input, error: string): unknown[] {
     return place === "header"
       ? [undefined, ID]
-      : [...valuesOfferedIn(error), ...valuesFor(name, clues)];
+      : [undefined, ...valuesOfferedIn(error), ...valuesFor(name, clues)];
   }
 
   /** Changes one value at a time, until the function stops complaining of it. */
@@ -145,7 +146,8 @@ export async function explore(
 
     for (
       const input of inputs.sort((a, b) =>
-        Number(names(stuck, b)) - Number(names(stuck, a))
+        Number(names(stuck, b)) - Number(names(stuck, a)) ||
+        a.path.length - b.path.length
       )
     ) {
       for (

@@ -111,12 +111,14 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   }
   if (did("read")) return "unclear";
   const hasNoBody = shape.method === "GET" && answer.asked.body !== undefined;
-  const isWrongChoice = shape.inputs.some(({ chosen, name }) =>
-    chosen &&
-    new RegExp(`(unknown|invalid|unsupported|unhandled) ${wordsOf(name)}`).test(
-      wordsOf(text),
-    )
-  );
+  const isWrongChoice = text.length < 200 &&
+    shape.inputs.some(({ chosen, name }) =>
+      chosen &&
+      new RegExp(`(unknown|invalid|unsupported|unhandled) ${wordsOf(name)}`)
+        .test(
+          wordsOf(text),
+        )
+    );
   // A route below the root that fails on purpose, with no look at the request, does so for everybody.
   const isDeadEnd = shape.path !== "" && status >= 500 &&
     !answer.readCredentials && !answer.asked.body &&

@@ -49,7 +49,7 @@ const BY_NAME: [words: RegExp, values: unknown[]][] = [
   [/^(record|old record|data|payload|metadata|options|params|settings|config|filters|context)$/, [{}]],
 ];
 
-/** What is tried when a function turns the likely values down. `undefined` leaves the field out. */
+/** What is tried when a function turns the likely values down.  */
 const OTHERS = [
   TEXT,
   1,
@@ -64,7 +64,6 @@ const OTHERS = [
   tomorrow,
   "abc",
   `${TEXT}. `.repeat(12),
-  undefined,
 ];
 
 const OF_STRINGS =
@@ -156,7 +155,7 @@ export function headerValueFor(name: string): string {
   if (isCredential(name)) return GUESS;
   return /-id$/.test(name)
     ? HEADER_ID
-    : String(namedValues(name)[0] ?? "made-up");
+    : String(namedValues(name)[0] ?? "a-guess");
 }
 
 const rows = new WeakMap<Clues, Record<string, unknown>>();

@@ -9,7 +9,7 @@ import {
 import { isAnybody, isStranger, PUBLIC } from "./callers.ts";
 import type { Result } from "./explore.ts";
 import { judge, keygateCode } from "./judge.ts";
-import { describeShape } from "./shapes.ts";
+import { describeShape, type Shape } from "./shapes.ts";
 
 /** `unknown` means that no call by this kind of caller showed either. */
 export type Outcome = "admitted" | "refused" | "unknown";
@@ -63,10 +63,11 @@ export function admissionOf(
   { slug, off }: Subject,
   results: readonly Result[],
 ): Admission {
+  const doors = doorsIn(results);
   const callers = Object.fromEntries(
     [...Map.groupBy(results, ({ caller }) => caller)].map((
       [caller, own],
-    ) => [caller, outcomeOf(own)]),
+    ) => [caller, outcomeOf(own, doors)]),
   );
   const effects = new Map<string, CallerEffect>();
   for (
@@ -99,15 +100,27 @@ export function admissionOf(
   };
 }
 
+/** The requests that are refused to somebody. An answer to one of these is no constant one. */
+function doorsIn(results: readonly Result[]): Set<Shape> {
+  return new Set(
+    results.filter(({ verdict }) => verdict === "refused").map(({ shape }) =>
+      shape
+    ),
+  );
+}
+
 function getsIn(verdict: Result["verdict"]): boolean {
   return verdict === "worked" || verdict === "served";
 }
 
-function outcomeOf(results: readonly Result[]): Outcome {
+function outcomeOf(
+  results: readonly Result[],
+  doors: ReadonlySet<Shape>,
+): Outcome {
   const has = (wanted: Result["verdict"]): boolean =>
     results.some(({ verdict }) => verdict === wanted);
-  const isLetIn = results.some(({ verdict, guarded, caller }) =>
-    verdict === "served" && (guarded || !isAnybody(caller) && !has("refused"))
+  const isLetIn = results.some(({ verdict, guarded, shape }) =>
+    verdict === "served" && (guarded || doors.has(shape))
   );
   if (has("worked") || isLetIn || has("served") && !has("refused")) {
     return "admitted";
@@ -141,7 +154,7 @@ export function reportOn(
   const worked = unguarded.filter(({ verdict }) => verdict === "worked");
   const strangers = unguarded.filter(({ caller }) => isStranger(caller));
   const served = strangers.filter(({ verdict }) => verdict === "served");
-  const refuses = results.some(({ verdict }) => verdict === "refused");
+  const doors = doorsIn(results);
   const doubts = [
     ...unguarded.filter((result) =>
       // It was seen to act as its caller, and it has no key with which to do more.
@@ -154,12 +167,7 @@ export function reportOn(
   const pastRls = (own: readonly Result[]): Result[] =>
     own.filter(({ effects }) => effects.some(bypassesRls));
 
-  // A function that serves one caller by a request which it refuses to another does check who calls.
-  const slipped = served.filter(({ shape }) =>
-    results.some((other) =>
-      other.shape === shape && other.verdict === "refused"
-    )
-  );
+  const slipped = served.filter(({ shape }) => doors.has(shape));
   const mayCheck = doubts.some(({ answer, shape }) =>
     answer.readCredentials ||
     shape.inputs.some(({ name }) => isCredential(name))
@@ -167,7 +175,7 @@ export function reportOn(
   const admitted = [
     worked.filter(({ caller }) => isStranger(caller)),
     slipped,
-    refuses || mayCheck ? [] : served,
+    doors.size > 0 || mayCheck ? [] : served,
   ]
     .find((own) => own.length > 0);
 

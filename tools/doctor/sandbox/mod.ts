@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from "node:util";
-import type { Prepared } from "../../runtime/prepare.ts";
+import { ALLOW_READABLE, type Prepared } from "../../runtime/prepare.ts";
 import {
   type Answer,
   type Call,
@@ -27,7 +27,7 @@ export interface Sandbox extends AsyncDisposable {
  * the user's variables or files but its own code. Throws if it will not boot.
  */
 export async function startSandbox(
-  { entrypoint, args, env, readable }: Prepared,
+  { entrypoint, args, env }: Prepared,
   settings: Omit<Job, "entrypoint" | "marker">,
   whileBooting: Outside,
 ): Promise<Sandbox> {
@@ -38,9 +38,7 @@ export async function startSandbox(
       "--allow-env",
       // Packages ask what they run on as they load.
       "--allow-sys=osRelease,cpus,uid,gid,hostname,systemMemoryInfo",
-      `--allow-read=${
-        readable.map((path) => path.replaceAll(",", ",,")).join()
-      }`,
+      ALLOW_READABLE,
       // The platform's own limit.
       "--v8-flags=--max-old-space-size=256",
       import.meta.resolve("./probe.ts"),

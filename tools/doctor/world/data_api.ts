@@ -38,9 +38,9 @@ export async function visitDataApi(
   const real = await query();
   const given = isRpc ? argumentsOf(visit) : filtersOf(url);
   const testsCredential = given.some(([column, value]) =>
-    visit.guesses.includes(value) || visit.credentials.some((credential) =>
-      value.includes(credential)
-    ) ||
+    // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
+    value === "undefined" || visit.guesses.includes(value) ||
+    visit.credentials.some((credential) => value.includes(credential)) ||
     isCredential(column) && !clues.quotes(value) &&
       // Outside OAuth, a state is a status or a place.
       (column !== "state" || /auth|state/.test(name))

@@ -46,7 +46,7 @@ export function isCredential(name: string): boolean {
 
 /** Names of tables and RPCs that keep logs and counts. */
 export function isBookkeeping(name: string): boolean {
-  return /\b(logs?|audits?|attempts?|rate|ratelimits?|limits?|throttle|events?|usage|metrics?|errors?|failures?|requests|nonces?|deliveries|alerts?|runs)\b/
+  return /\b(logs?|audits?|attempts?|rate|ratelimits?|limits?|throttle|events?|usage|metrics?|errors?|failures?|requests|nonces?|deliveries|alerts?|runs|webhooks?|security|incidents?|violations?|blocked|history|debug|traces?|heartbeats?|quotas?|counters?)\b/
     .test(wordsOf(name));
 }
 
