@@ -33,7 +33,7 @@ Deno.test("bad arguments get a sentence, exit code 2 and no stack trace", async 
 });
 
 Deno.test("every command has --help", async () => {
-  for (const name of ["add", "demo", "dev", "doctor", "new-key"]) {
+  for (const name of ["add", "demo", "dev", "doctor", "new-key", "protect"]) {
     const { code, stdout } = await task([name, "--help"]);
     assert.equal(code, 0);
     assert.match(stdout, new RegExp(`^Usage: (keygate|deno task) ${name}`));
