@@ -8,6 +8,7 @@ import {
   rotateAppKey,
 } from "../../shared/app_keys.ts";
 import { transaction } from "../../shared/sql.ts";
+import { postgres as connect } from "../../shared/sql/driver.ts";
 import { assertNoLeak, offline, outcome } from "../support/project.ts";
 import { pause, until } from "../support/time.ts";
 import { onPostgres } from "./support.ts";
@@ -187,16 +188,33 @@ onPostgres("app keys on Postgres", {
 
   async "ended keys do not pile up"(tools) {
     const { owner, create, rotate, verdict } = await ownerOf(tools);
+    const other = await ownerOf(tools);
+    const theirs = await other.create();
+    await other.revoke(theirs);
     const kept = await create();
     const keys = [await create()];
     while (keys.length < 110) keys.push(await rotate(keys.at(-1)));
     const count =
       `select count(*) from keygate.app_keys where owner_id = '${owner}'`;
     assert.equal(await tools.postgres.sql(count), "103");
+    assert.equal(await verdict(theirs), ENDED);
     assert.deepEqual(
       await Promise.all([kept, keys[0], keys.at(-2)].map(verdict)),
       [LIVE, "401 invalid_api_key", ENDED],
     );
+  },
+
+  async "a check does not wait for another that is noting the same key's use"(
+    tools,
+  ) {
+    const { create, verdict } = await ownerOf(tools);
+    const key = await create();
+    const other = connect(tools.url);
+    await other.begin(async (sql) => {
+      await sql`update keygate.app_keys set last_used_at = now() where id = ${key.id}`;
+      assert.equal(await verdict(key), LIVE);
+    });
+    await other.end();
   },
 
   async "a key is revoked while its owner is banned or deleted"(tools) {

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { appKey, createAppKey } from "../../shared/app_keys.ts";
 import { transaction } from "../../shared/sql.ts";
 import { postgres as connect } from "../../shared/sql/driver.ts";
-import { POOL_SIZE } from "../../shared/sql/pool.ts";
+import { POOL_SIZE, poolFor } from "../../shared/sql/pool.ts";
 import { assertNoLeak, both } from "../support/project.ts";
-import { pause } from "../support/time.ts";
+import { pause, until } from "../support/time.ts";
 import { onPostgres, startRelay } from "./support.ts";
 
 const times = (count, run) =>
@@ -231,6 +231,55 @@ const STEPS = {
     );
   },
 
+  async "a statement that comes during the commit is not sent after it"(
+    { postgres, newUser },
+  ) {
+    await postgres.sql(`
+      create table slow ();
+      grant insert on slow to authenticated;
+      create function linger() returns trigger language plpgsql
+        as $$ begin perform pg_sleep(0.3); return null; end $$;
+      create constraint trigger linger after insert on slow initially deferred
+        for each row execute function linger()`);
+    let late;
+    await (await newUser()).run(async (sql) => {
+      await sql`insert into slow default values`;
+      late = assert.rejects(pause(50).then(() => whoAmI(sql)), /has ended/);
+    });
+    await late;
+  },
+
+  async "a connection goes back with its own role, and no trace of a sequence"(
+    { postgres, url, newUser },
+  ) {
+    await postgres.sql(
+      "create sequence counter; grant usage on counter to public",
+    );
+    const user = await newUser();
+    await times(
+      2 * POOL_SIZE,
+      () =>
+        user.run((sql) =>
+          sql.unsafe("select nextval('counter'), pg_sleep(0.02); set role anon")
+        ),
+    );
+    const pool = poolFor(() => url);
+    assert.equal((await whoAmI(pool)).role, "postgres");
+    await assert.rejects(pool`select lastval()`, { code: "55000" });
+  },
+
+  async "a notice, which may quote a caller's data, is not printed"(
+    { newUser },
+  ) {
+    const user = await newUser();
+    const { log } = console;
+    const printed = [];
+    console.log = (line) => printed.push(line);
+    await user.run((sql) => sql`do $$ begin raise notice 'private'; end $$`)
+      .finally(() => console.log = log);
+    assert.deepEqual(printed, []);
+  },
+
   async "nothing that one caller leaves on a connection reaches the next"(
     { project, contextOf, newUser },
   ) {
@@ -385,12 +434,21 @@ const STEPS = {
   ) {
     const user = await newUser();
     const gate = Promise.withResolvers();
+    let [begun, refused] = [0, 0];
     const env = { SUPABASE_DB_URL: url };
-    const hold = functionOf(project, env, user.headers, () => gate.promise);
-    const calls = Array.from({ length: POOL_SIZE + 1 }, hold);
-    assert.equal(await Promise.race(calls), "503 upstream_unavailable");
-    gate.resolve();
-    assert.ok((await Promise.all(calls)).includes("200"));
+    const hold = functionOf(
+      project,
+      env,
+      user.headers,
+      () => (begun++, gate.promise),
+    );
+    const calls = times(POOL_SIZE + 1, async () => {
+      if (await hold() === "503 upstream_unavailable") refused++;
+    });
+    // Behind the pooler, some wait for the pool and some for the pooler.
+    await until(() => begun + refused === POOL_SIZE + 1).finally(gate.resolve);
+    await calls;
+    assert.ok(begun > 0 && refused > 0);
     await times(2 * POOL_SIZE, async () => assert.equal(await hold(), "200"));
   },
 

@@ -10,6 +10,7 @@ import {
   rotateAppKey,
 } from "../../shared/app_keys.ts";
 import { generateKey } from "../../shared/app_keys/format.ts";
+import { createVerifier } from "../../shared/app_keys/verifier.ts";
 import { mcp } from "../../shared/mcp.ts";
 import { webhook } from "../../shared/webhooks.ts";
 import { newKey } from "../../tools/lib/keys.ts";
@@ -29,7 +30,7 @@ import {
   UPGRADE,
   USER_ID,
 } from "../support/project.ts";
-import { never } from "../support/time.ts";
+import { never, pause } from "../support/time.ts";
 
 const CHECK = "keygate_check_app_key";
 const keyed = (key) => ({ "x-api-key": key });
@@ -162,7 +163,9 @@ withKeys(
 );
 
 withKeys("every listed scope is needed", async (_, { issue, serve }) => {
-  const call = serve([appKey({ scopes: ["read", "write"] })]);
+  const scopes = ["read", "write"];
+  const call = serve([appKey({ scopes })]);
+  scopes.pop();
   await expect(call(keyed(issue().key)), "403 missing_scope");
   const { key } = issue({ scopes: ["write", "more", "read"] });
   await expect(call(keyed(key)), "authenticated");
@@ -473,6 +476,38 @@ withKeys(
     const { headers } = await call();
     assert.equal(headers.get("access-control-allow-origin"), "*");
     assert.equal(headers.get("www-authenticate"), "Bearer");
+  },
+);
+
+scenario("a flood of made-up keys evicts no real one", async (p) => {
+  const { row } = await withAppKeys(p);
+  let queries = 0;
+  const verify = createVerifier({
+    call: () =>
+      Promise.resolve({ data: queries++ ? { state: "unknown" } : row }),
+  });
+  const nowhere = () => undefined;
+  await verify("real", nowhere);
+  await times(20_000, (index) => verify(`made up ${index}`, nowhere));
+  assert.equal((await verify("real", nowhere)).appKey?.id, row.id);
+});
+
+scenario(
+  "real keys behind one address wait their turn for as long as Postgres answers",
+  async (p, advance) => {
+    const { row } = await withAppKeys(p);
+    const verify = createVerifier({
+      async call() {
+        await pause(1);
+        advance(0.05);
+        return { data: row };
+      },
+    });
+    const verdicts = await times(
+      300,
+      (index) => verify(`key ${index}`, () => "203.0.113.1"),
+    );
+    assert.ok(verdicts.every(({ appKey }) => appKey));
   },
 );
 

@@ -23,6 +23,7 @@ lean.guard({ allow: ["user", appKey({ scopes: ["a"] })] }, (_, { caller }) => {
   caller.appKey.owner;
   return Response.json([
     caller.user ? caller.user.id : caller.appKey.owner,
+    caller.appKey ? caller.appKey.owner : caller.user.id,
   ]);
 });
 // @ts-expect-error: no such option
