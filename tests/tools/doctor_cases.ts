@@ -217,6 +217,13 @@ export const CASES = {
     ),
     "unchecked",
   ],
+  "ignores-all-that-is-sent-on": [
+    serve(
+      `return (await request.json()).n * 7 === 864197523 ? wipe() : new Response("ignored");`,
+    ),
+    "unchecked",
+    /no request was found that makes it act/,
+  ],
   "has-no-route": [serve(`return no(404);`), "unchecked", /No route was found/],
   "throws-at-boot": [
     `throw new Error("out of order");`,

@@ -65,6 +65,7 @@ Deno.test("a function is judged by what a caller can make it do", async (t) => {
   await t.step("the table says who gets in", () => {
     assert.deepEqual(admitted("guard-named-key"), ["secret:billing"]);
     assert.deepEqual(admitted("refuses-with-500"), ["user"]);
+    assert.deepEqual(admitted("refuses-a-signature"), []);
     assert.deepEqual(admitted("guard-lean-without-key"), ["user"]);
     assert.deepEqual(row("throws-at-boot").callers, {});
     assert.deepEqual(

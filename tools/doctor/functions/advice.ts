@@ -1,5 +1,5 @@
 import type { Clues } from "./clues.ts";
-import type { Result } from "./explore.ts";
+import type { Result } from "./round.ts";
 
 /** The senders that `webhook()` knows by name, and the words that give each away. */
 const SENDERS = Object.entries({

@@ -1,8 +1,8 @@
 import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Answer } from "../sandbox/protocol.ts";
-import { type Effect, isCredential, wordsOf } from "../world/effects.ts";
-import type { Shape } from "./shapes.ts";
+import { type Effect, wordsOf } from "../world/effects.ts";
+import { hasGuess, type Shape } from "./shapes.ts";
 
 /** One call, and all that came of it. */
 export interface Trial {
@@ -80,8 +80,8 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   if (answer.missing) return did("outside") ? "worked" : "unclear";
   if ([401, 402, 403, 410].includes(status)) return "refused";
 
-  const hasGuess = shape.inputs.some(({ name }) => isCredential(name));
-  const failedSignature = answer.signed && (hasGuess || answer.readCredentials);
+  const guessed = hasGuess(shape);
+  const failedSignature = answer.signed && (guessed || answer.readCredentials);
   if (succeeded(answer)) {
     const saysNo = REFUSING.test(
       `${text.length < 300 ? text : ""} ${answer.headers.location ?? ""}`,
@@ -91,7 +91,7 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
       return "refused";
     }
     if (did("read", "outside") && !failedLast(trial)) return "worked";
-    const silentNo = did("check") && hasGuess || failedSignature && hasGuess ||
+    const silentNo = did("check") && guessed || failedSignature && guessed ||
       insiders.some((insider) => workOf(insider) > workOf(trial));
     return silentNo ? "refused" : did("note", "read") ? "worked" : "served";
   }
@@ -106,7 +106,7 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   if (did("outside")) return saysNo && getsFurther ? "refused" : "worked";
   if (saysNo || getsFurther || failedSignature) return "refused";
   // The row was there, and it went on with no look at who asked for it.
-  if (did("read") && shape.pretend && !hasGuess && !answer.readCredentials) {
+  if (did("read") && shape.pretend && !guessed && !answer.readCredentials) {
     return "worked";
   }
   if (did("read")) return "unclear";

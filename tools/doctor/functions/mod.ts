@@ -11,7 +11,8 @@ import { createWorld } from "../world/mod.ts";
 import { protectAdvice } from "./advice.ts";
 import { type Cast, withNamedKeys } from "./callers.ts";
 import { type Clues, readClues } from "./clues.ts";
-import { explore, type Result } from "./explore.ts";
+import { explore } from "./explore.ts";
+import type { Result } from "./round.ts";
 import { boot, sender } from "./send.ts";
 import {
   type Admission,
@@ -170,7 +171,8 @@ function subjectOf(
         basename(project.config.path)
       }.`,
     fix: protectAdvice(slug, clues, results),
-    namesSecretKey: /SERVICE_(ROLE|KEY)|SECRET_KEY|(DB|DATABASE)_URL|admin/i
-      .test(clues.text),
+    namesSecretKey:
+      /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin/
+        .test(clues.text),
   };
 }

@@ -9,7 +9,7 @@ import type { World } from "../world/mod.ts";
 import { statementEffects } from "../world/statements.ts";
 import { type Cast, credentialsIn, PROJECT_URL } from "./callers.ts";
 import type { Clues } from "./clues.ts";
-import type { Send } from "./explore.ts";
+import type { Send } from "./round.ts";
 import { callFor } from "./shapes.ts";
 import { HEADER_ID } from "./values.ts";
 

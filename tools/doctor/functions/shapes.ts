@@ -147,6 +147,11 @@ export function replaced(
   };
 }
 
+/** Whether the request carries a guess at a credential. */
+export function hasGuess({ inputs }: Shape): boolean {
+  return inputs.some(({ name }) => isCredential(name));
+}
+
 /** The shape as somebody would send it who knows one of the function's own secrets. */
 export function knowing(shape: Shape, secret: string): Shape {
   return {

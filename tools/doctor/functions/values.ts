@@ -9,6 +9,7 @@ export const GUESS = "0123456789abcdef".repeat(4);
 /** An id in a header says who is calling, so a look-up by it is a check. */
 export const HEADER_ID = ID.replaceAll("1", "3");
 
+const OTHER_ID = ID.replaceAll("1", "5");
 const EMAIL = "caller@example.com";
 const LINK = "https://caller.invalid/file.png";
 const PHONE = "+12025550100";
@@ -21,12 +22,13 @@ const tomorrow = new Date(Date.now() + 86_400_000).toISOString();
 /** The first that fits the words of a name gives its likely values. */
 // deno-fmt-ignore
 const BY_NAME: [words: RegExp, values: unknown[]][] = [
-  [/\b(ids|uuids)$/, [[ID], [1]]],
-  [/\b(id|uuid|uid)$/, [ID, 1, "1"]],
+  [/\b(ids|uuids)$/, [[ID], [OTHER_ID], [1]]],
+  [/\b(id|uuid|uid)$/, [ID, OTHER_ID, 1, "1"]],
   [/\b(emails|recipients)$/, [[EMAIL], [{}]]],
   [/\b(email|e mail|to|from|recipient|email address)$/, [EMAIL, [EMAIL]]],
   [/\b(urls|images|photos|links)$/, [[LINK], [{}]]],
   [/\b(url|uri|link|website|endpoint|redirect|redirect to|origin)$/, [LINK]],
+  [/\bwallet( address)?$/, [`0x${GUESS.slice(0, 40)}`, "1".repeat(32)]],
   [/\bpassword$/, ["Made-up-passw0rd!"]],
   [/\b(otp|pin|code)$/, ["123456", "ABCD1234", "US"]],
   [/\b(phone|mobile|tel|phone number|whatsapp)$/, [PHONE]],
@@ -115,7 +117,7 @@ function guessValues(field: string, clues: Clues): unknown[] {
     ...typed("string") ? fitting(TEXT) : [],
     ...typed("number") ? fitting(1) : [],
     ...typed("boolean") ? fitting(false) : [],
-    ...named,
+    ...isObject && field === "key" ? [] : named,
     ...isObject ? [{}] : [],
   ];
   return [
@@ -140,6 +142,18 @@ export function valuesOfferedIn(error: string): unknown[] {
     0,
     8,
   );
+}
+
+/** Words and prefixes that the source compares anything with, for a field that it knows by another name. */
+export function lastResorts({ text }: Clues): string[] {
+  const words = all(
+    text,
+    /(?:\bcase|(?<!typeof [\w.?]+ )[!=]==) ["']([a-z][a-z_.-]{1,19})["']/g,
+  );
+  const prefixes = all(text, /startsWith\(["'](\w+)["']/g).map((prefix) =>
+    `${prefix}123`
+  );
+  return [...prefixes.slice(0, 4), ...words.slice(0, 12)];
 }
 
 function namedValues(name: string): unknown[] {

@@ -1,15 +1,10 @@
 import { maskKeys } from "../leaks.ts";
 import type { Finding, Location, Report, Warning } from "../report.ts";
-import {
-  bypassesRls,
-  describe,
-  type Effect,
-  isCredential,
-} from "../world/effects.ts";
+import { bypassesRls, describe, type Effect } from "../world/effects.ts";
 import { isAnybody, isStranger, PUBLIC } from "./callers.ts";
-import type { Result } from "./explore.ts";
+import type { Result } from "./round.ts";
 import { judge, keygateCode } from "./judge.ts";
-import { describeShape, type Shape } from "./shapes.ts";
+import { describeShape, hasGuess, type Shape } from "./shapes.ts";
 
 /** `unknown` means that no call by this kind of caller showed either. */
 export type Outcome = "admitted" | "refused" | "unknown";
@@ -170,7 +165,7 @@ export function reportOn(
   const slipped = served.filter(({ shape }) => doors.has(shape));
   const mayCheck = doubts.some(({ answer, shape }) =>
     answer.readCredentials ||
-    shape.inputs.some(({ name }) => isCredential(name))
+    hasGuess(shape)
   );
   const admitted = [
     worked.filter(({ caller }) => isStranger(caller)),
@@ -243,20 +238,34 @@ export function reportOn(
     });
   }
 
-  const learnt = reaching.some(({ verdict }) =>
-    verdict === "refused" || getsIn(verdict)
-  );
   const reason = cutShort ??
     (doubts.length > 0
       ? doubt(slug, doubts)
-      : learnt
-      ? undefined
-      : "No route was found: it answered each call with 404 or 405.");
+      : whatIsUnlearnt(subject, reaching));
   return {
     findings,
     warnings,
     unchecked: reason && !isOpen ? [{ ...about, reason }] : [],
   };
+}
+
+/** Why calls that were each clear still show too little. */
+function whatIsUnlearnt(
+  { namesSecretKey }: Subject,
+  results: readonly Result[],
+): string | undefined {
+  const routed = results.filter(({ verdict }) =>
+    verdict !== "unrouted" && verdict !== "unclear"
+  );
+  if (routed.length === 0) {
+    return "No route was found: it answered each call with 404 or 405.";
+  }
+  const ignoresAll =
+    routed.every(({ verdict, guarded }) => verdict === "served" && !guarded) &&
+    routed.some(({ answer }) => answer.asked.body);
+  if (ignoresAll && namesSecretKey) {
+    return "It refuses nobody and holds a key that bypasses RLS, but no request was found that makes it act.";
+  }
 }
 
 /** The worst of these calls, as a sentence. */

@@ -22,6 +22,12 @@ const VERBS: Record<string, string> = {
   DELETE: "deletes from",
 };
 
+/** What Keygate's guard asks for itself: the rate limit admits, and there are no app keys. */
+const GUARDS_OWN = new Map<string, unknown>([["keygate_rate_limit", 0], [
+  "keygate_record_usage",
+  null,
+], ["keygate_check_app_key", { state: "unknown" }]]);
+
 /** Answers a request for a table or an RPC. */
 export async function visitDataApi(
   visit: Visit,
@@ -29,70 +35,110 @@ export async function visitDataApi(
   query: Query,
   clues: Clues,
 ): Promise<Outcome> {
-  const { call, url } = visit;
-  const [first, second] = url.pathname.split("/rest/v1/")[1].split("/");
-  const isRpc = first === "rpc" && second !== undefined;
-  const name = isRpc ? second : first;
-  if (isRpc && name.startsWith("keygate_")) return keygateRpc(name);
+  const { call: { headers }, url } = visit;
+  const [table, rpc] = url.pathname.split("/rest/v1/")[1].split("/");
+  if (GUARDS_OWN.has(rpc)) return { reply: json(GUARDS_OWN.get(rpc)) };
 
   const real = await query();
-  const given = isRpc ? argumentsOf(visit) : filtersOf(url);
-  const testsCredential = given.some(([column, value]) =>
-    // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
-    value === "undefined" || visit.guesses.includes(value) ||
-    visit.credentials.some((credential) => value.includes(credential)) ||
-    isCredential(column) && !clues.quotes(value) &&
-      // Outside OAuth, a state is a status or a place.
-      (column !== "state" || /auth|state/.test(name))
-  );
-  const keepsCount = isRpc &&
-    /\b(log|audit|rate|ratelimit|throttle)\b/.test(wordsOf(name)) &&
-    !/^(get|list)/.test(name);
-  const writes = isRpc ? real?.wrote || keepsCount : call.method in VERBS;
+  const name = rpc ?? table;
+  const { verb, kind, given, whenAbsent, pretended } =
+    (rpc ? readRpc : readTable)(name, visit, clues, Boolean(real?.wrote));
   const denied = role !== "service_role" &&
     [401, 403].includes(real?.reply.status ?? 0);
-  const kind: Effect["kind"] = denied || testsCredential && !real?.wrote
-    ? "check"
-    : !writes
-    ? "read"
-    : isBookkeeping(name) || isRpc && isTest(name)
-    ? "note"
-    : "write";
-  const schema = call.headers["content-profile"] ??
-    call.headers["accept-profile"];
-  const target = schema && schema !== "public" ? `${schema}.${name}` : name;
-  const effect = isRpc
-    ? {
-      verb: real?.wrote ? "writes through the RPC" : "calls the RPC",
-      target,
-      role,
-      kind,
-    }
-    : { verb: VERBS[call.method] ?? "reads", target, role, kind };
-
+  const isCheck = denied ||
+    !real?.wrote &&
+      given.some((pair) => testsCredential(pair, name, visit, clues));
+  const schema = headers["content-profile"] ?? headers["accept-profile"] ??
+    "public";
+  const target = schema === "public" ? name : `${schema}.${name}`;
   const found = real && real.reply.status < 300 &&
     !/^(\[\]|null|)$/.test(real.reply.body);
-  if (!visit.pretend || kind === "check" || found) {
-    return {
-      effect,
-      reply: real?.reply ??
-        (isRpc
-          ? json(keepsCount ? pretendedResult(name, clues) : null)
-          : rowsReply(visit, emptyTableRows(visit))),
-    };
+  return {
+    effect: { verb, target, role, kind: isCheck ? "check" : kind },
+    reply: visit.pretend && !isCheck && !found && pretended || real?.reply ||
+      whenAbsent,
+  };
+}
+
+/** What a request asks for. */
+interface Reading extends Pick<Effect, "verb" | "kind"> {
+  /** The values that it looks for, by column or argument. */
+  readonly given: [string, string][];
+  /** The answer if no migration makes the table or RPC. */
+  readonly whenAbsent: Reply;
+  /** The answer if what it looks for were there. */
+  readonly pretended?: Reply;
+}
+
+function readTable(name: string, visit: Visit, clues: Clues): Reading {
+  const verb = VERBS[visit.call.method] ?? "reads";
+  const given = filtersOf(visit.url);
+  const whenAbsent = rowsReply(visit, emptyTableRows(visit));
+  if (
+    verb === "reads" &&
+    /\b(rate|attempts|blocked|banned|blocklist|blacklist)\b/.test(wordsOf(name))
+  ) {
+    return { verb, kind: "note", given: [], whenAbsent };
   }
-  if (isRpc) return { effect, reply: json(pretendedResult(name, clues)) };
   const row = {
     ...madeUpRow(clues),
     ...Object.fromEntries(given),
     ...sentRows(visit)[0],
   };
-  return { effect, reply: rowsReply(visit, [row]) };
+  const kind = verb === "reads"
+    ? "read"
+    : isBookkeeping(name)
+    ? "note"
+    : "write";
+  return { verb, kind, given, whenAbsent, pretended: rowsReply(visit, [row]) };
 }
 
-/** Keygate's own counters say nothing of the function. They admit, except for an app key, of which there are none. */
-function keygateRpc(name: string): Outcome {
-  return { reply: json(name.includes("app_key") ? [] : 0) };
+function readRpc(
+  name: string,
+  visit: Visit,
+  clues: Clues,
+  wrote: boolean,
+): Reading {
+  const verb = wrote ? "writes through the RPC" : "calls the RPC";
+  if (
+    /\b(log|audit|rate|ratelimit|throttle)\b/.test(wordsOf(name)) &&
+    !/^(get|list)/.test(name)
+  ) {
+    const goOn = json(
+      clues.properties.includes("allowed")
+        ? { allowed: true }
+        : !/limited|exceeded/.test(name),
+    );
+    // A rate limit's key names the caller, and proves nothing of them.
+    return { verb, kind: "note", given: [], whenAbsent: goOn, pretended: goOn };
+  }
+  const kind = !wrote
+    ? "read"
+    : isBookkeeping(name) || isTest(name)
+    ? "note"
+    : "write";
+  const pretended = isTest(name) ? undefined : json([madeUpRow(clues)]);
+  return {
+    verb,
+    kind,
+    given: argumentsOf(visit),
+    whenAbsent: json(null),
+    pretended,
+  };
+}
+
+function testsCredential(
+  [column, value]: [string, string],
+  table: string,
+  { guesses, credentials }: Visit,
+  clues: Clues,
+): boolean {
+  // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
+  if (value === "undefined" || guesses.includes(value)) return true;
+  if (credentials.some((credential) => value.includes(credential))) return true;
+  // Outside OAuth, a state is a status or a place.
+  if (column === "state" && !/auth|state/.test(table)) return false;
+  return isCredential(column) && !clues.quotes(value);
 }
 
 /** Whether an RPC's name says that it decides who may go on. */
@@ -100,15 +146,6 @@ function isTest(name: string): boolean {
   return /\b(verify|validate|authenticate|authorize|is|has|can|check)\b/.test(
     wordsOf(name),
   );
-}
-
-function pretendedResult(name: string, clues: Clues): unknown {
-  if (isBookkeeping(name)) {
-    return clues.properties.includes("allowed")
-      ? { allowed: true }
-      : !/limited|exceeded/.test(name);
-  }
-  return isTest(name) ? null : [madeUpRow(clues)];
 }
 
 function filtersOf(url: URL): [string, string][] {
@@ -133,10 +170,7 @@ function argumentsOf(visit: Visit): [string, string][] {
     ...Object.entries(sentRows(visit)[0] ?? {}),
   ]
     .flatMap(([name, value]) =>
-      // A rate limit's key names the caller, and proves nothing of them.
-      typeof value === "string" && !isBookkeeping(visit.url.pathname)
-        ? [[name, value]]
-        : []
+      typeof value === "string" ? [[name, value]] : []
     );
 }
 

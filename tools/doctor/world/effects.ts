@@ -11,7 +11,7 @@ export interface Effect {
   /**
    * - `check`: it tested the caller's credential, and the test failed.
    * - `read`: it looked something else up.
-   * - `note`: it wrote to a log or a counter, as functions also do for callers whom they refuse.
+   * - `note`: it used a log, a counter or a block list, as functions also do for callers whom they refuse.
    * - `write`: it changed anything else.
    * - `outside`: it used another service.
    */
@@ -38,7 +38,7 @@ export interface Outcome {
 
 /** Names of columns, fields and headers that hold a credential. */
 export function isCredential(name: string): boolean {
-  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
+  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie|licen[cs]e|invite|invitation|voucher)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
     .test(wordsOf(name)) &&
     !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content) (code|key|hash)/
       .test(wordsOf(name));
