@@ -89,7 +89,9 @@ onStack("deploying with the Supabase CLI", {
       }
       if (!calls[slug]) {
         // Its callers have credentials of their own, and its own tests admit them.
-        await using worker = await boot(uploads[slug], stack);
+        await using worker = await boot(uploads[slug], stack, {
+          STRIPE_WEBHOOK_SECRET: crypto.randomUUID(),
+        });
         const response = await fetch(`${worker.url}/${slug}`, {
           method: "POST",
         });
