@@ -46,6 +46,7 @@ const FILES = {
     create function who() returns text return concat_ws(' ', current_user, auth.uid(), nullif(current_setting('app.mine', true), ''));
     create function refuse() returns void language plpgsql as $$ begin raise 'No' using hint = 'Ask'; end $$;
     create function echo(doc jsonb) returns jsonb return doc;
+    create function region() returns text return current_setting('app.region');
     create function stain() returns text return set_config('app.mine', 'stain', false);
     create table marks (id int primary key);
     insert into storage.buckets (id, name, public) values ('avatars', 'avatars', true);`,
@@ -312,6 +313,7 @@ const DATA_API = {
     { as, anon },
   ) {
     await anon.rpc("stain").throwOnError();
+    assert.equal((await anon.rpc("region")).data, "north");
     const ids = Array.from({ length: 8 }, () => crypto.randomUUID());
     const answers = await Promise.all(
       ids.map(async (sub) =>

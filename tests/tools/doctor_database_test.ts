@@ -174,6 +174,13 @@ const CASES = {
     "table_without_rls: table public.u2",
     TRUE("u3"),
   ],
+  "an event trigger that turns RLS on": [
+    `create function private.protect() returns event_trigger language plpgsql as $$ begin
+       execute (select format('alter table %s enable row level security', object_identity) from pg_event_trigger_ddl_commands() limit 1);
+     end $$;
+     create event trigger protect on ddl_command_end when tag in ('CREATE TABLE') execute function private.protect();
+     ${open("born_safe")}`,
+  ],
 };
 
 const fileOf = (index) => `migrations/${10 + index}_case.sql`;

@@ -1,5 +1,10 @@
 import { AUTO_EXPOSE } from "../lib/roles.ts";
-import { type Engine, EngineStopped, SqlError } from "./engine/mod.ts";
+import {
+  type Engine,
+  EngineStopped,
+  SqlError,
+  type Watch,
+} from "./engine/mod.ts";
 import { switchedOnByHand } from "./platform/dashboard.ts";
 import { startPlatform } from "./platform/mod.ts";
 import type { SqlFile } from "./script.ts";
@@ -10,6 +15,7 @@ import type { Statement } from "./statements.ts";
 export interface BuildOptions {
   readonly autoExpose: boolean;
   readonly statementSeconds: number;
+  readonly watch?: Watch;
   readonly onProgress?: (file: string) => void;
 }
 
@@ -22,6 +28,10 @@ const MOST_STOPS = 3;
 /** Errors that mean only that a statement must run outside the file's transaction. */
 const NEEDS_OWN_TRANSACTION = ["25001", "2D000", "55P04", "55006"];
 
+/** PostGIS takes seconds to load and to create, so it gets more time than other statements. */
+const CREATES_POSTGIS =
+  /\bcreate\s+extension\s+(if\s+not\s+exists\s+)?"?postgis/i;
+
 /** Starts Postgres and runs a script on it. `stoppers` gains the statements that stop the engine, and those in it are not run. */
 export async function build(
   script: readonly SqlFile[],
@@ -31,11 +41,12 @@ export async function build(
   const all = script.flatMap(({ statements }) => statements);
   const byHand = switchedOnByHand(all);
   const postgis = byHand.includes("postgis") ||
-    all.some(({ text }) => /\bcreate\s+extension\b[^;]*\bpostgis/i.test(text));
+    all.some(({ text }) => CREATES_POSTGIS.test(text));
   while (true) {
     const engine = await startPlatform({
       postgis,
       statementSeconds: options.statementSeconds,
+      watch: options.watch,
     });
     const run = new Run(engine, stoppers, byHand);
     try {
@@ -78,7 +89,8 @@ class Run {
     if (autoExpose) await this.engine.exec(AUTO_EXPOSE);
     for (const name of this.byHand) {
       await this.engine.exec(
-        `create extension if not exists ${name} with schema extensions cascade`,
+        `create extension if not exists ${name} with schema extensions`,
+        true,
       );
     }
     for (const [index, { file, role, statements }] of script.entries()) {
@@ -90,7 +102,6 @@ class Run {
         );
       }
     }
-    await this.engine.learnTypes();
   }
 
   /** A declarative schema need not be written in the order of its dependencies. */
@@ -167,7 +178,7 @@ class Run {
 
   async #attempt(sql: string): Promise<SqlError | undefined> {
     try {
-      await this.engine.exec(sql);
+      await this.engine.exec(sql, CREATES_POSTGIS.test(sql));
     } catch (error) {
       if (error instanceof SqlError) return error;
       throw error;

@@ -3,7 +3,7 @@ import type { Project } from "../lib/project.ts";
 import { createApi } from "./api/mod.ts";
 import { createUser, findUser, updateUser } from "./api/users.ts";
 import { build, type Failures } from "./build.ts";
-import type { Engine, Sql } from "./engine/mod.ts";
+import type { Engine, Sql, Watch } from "./engine/mod.ts";
 import { KeptSettings } from "./kept_settings.ts";
 import { inertStandIns } from "./platform/stand_ins.ts";
 import { openPort } from "./port/mod.ts";
@@ -65,6 +65,8 @@ export interface DatabaseOptions {
   readonly port?: number;
   /** A statement that runs longer is stopped. Default: 60. */
   readonly statementSeconds?: number;
+  /** Called with each process that Postgres runs in. */
+  readonly watch?: Watch;
   /** Called before each SQL file. */
   readonly onProgress?: (file: string) => void;
 }
@@ -72,7 +74,7 @@ export interface DatabaseOptions {
 /** Builds a project's database in memory. A statement that fails is skipped, and listed. */
 export async function startDatabase(
   project: Project,
-  { jwtSecret, seed = false, port, statementSeconds = 60, onProgress }:
+  { jwtSecret, seed = false, port, statementSeconds = 60, watch, onProgress }:
     DatabaseOptions,
 ): Promise<Database> {
   await using resources = new AsyncDisposableStack();
@@ -85,7 +87,7 @@ export async function startDatabase(
   resources.defer(() => listener?.close());
 
   const script = readScript(project, seed);
-  const options = { autoExpose: project.autoExpose, statementSeconds };
+  const options = { autoExpose: project.autoExpose, statementSeconds, watch };
   const stoppers: Failures = new Map();
   const { engine, failures } = await build(
     script,
@@ -99,12 +101,11 @@ export async function startDatabase(
       "A statement stopped the local database. It is built again from the project's files.",
     );
     const { engine } = await build(script, options, stoppers);
-    api.forgetSchema();
     for (const user of users) await insertUser(engine, user);
     return engine;
   });
   resources.defer(() => session.close());
-  listener?.serve(session, api.forgetSchema);
+  listener?.serve(session);
 
   const superuser = new KeptSettings();
   const run = <Value>(
@@ -159,7 +160,7 @@ export async function startDatabase(
     async migrate(sql) {
       await session.use(
         {},
-        (engine) => engine.exec(sql).finally(api.forgetSchema),
+        (engine) => engine.exec(sql),
       );
     },
     async addUser(user) {

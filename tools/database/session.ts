@@ -110,17 +110,16 @@ export class Session {
   }
 }
 
-/**
- * Does what a new connection would, outside a transaction. `discard all` alone would not do:
- * PGlite's session has no default user to go back to, and never reads `alter database … set`.
- */
+/** Undoes `set`. PGlite's session has no user to go back to, and never reads `alter database … set`. */
+export const RESET_SETTINGS = `
+  set session authorization postgres; reset role; reset all;
+  select pg_catalog.set_config(option_name, option_value, false)
+  from pg_catalog.pg_db_role_setting, pg_catalog.pg_options_to_table(setconfig)
+  where setrole in (0, 'postgres'::pg_catalog.regrole) and option_name ~ '^(search_path|.+[.].+)$'`;
+
+/** Makes the session, outside a transaction, as that of a new connection. */
 export async function resetSession(sql: Sql): Promise<void> {
-  await sql.exec(`
-    set session authorization postgres; reset role; reset all;
-    close all; deallocate all; unlisten *; discard sequences;
-    select pg_catalog.pg_advisory_unlock_all();
-    discard temp;
-    select pg_catalog.set_config(option_name, option_value, false)
-    from pg_catalog.pg_db_role_setting, pg_catalog.pg_options_to_table(setconfig)
-    where setrole in (0, 'postgres'::regrole) and option_name ~ '^(search_path|timezone|.+[.].+)$'`);
+  await sql.exec(`${RESET_SETTINGS};
+    close all; deallocate all; unlisten *; discard temp; discard sequences;
+    select pg_catalog.pg_advisory_unlock_all()`);
 }

@@ -3,7 +3,7 @@ import { messageOf } from "../../lib/command.ts";
 import type { Settings } from "../../lib/config.ts";
 import { quietly } from "../../stack/quietly.ts";
 import { type Engine, type Sql, SqlError } from "../engine/mod.ts";
-import type { Tenant } from "../session.ts";
+import { RESET_SETTINGS, type Tenant } from "../session.ts";
 import type { ApiSettings } from "../settings.ts";
 import { answerAuth, authSettings } from "./auth.ts";
 import { liteConnection } from "./connection.ts";
@@ -20,9 +20,14 @@ export interface Api extends Tenant {
     request: Request,
     hold: (answer: Answer) => Promise<Response>,
   ): Promise<Response>;
-  /** To be called when the schema may have changed. */
-  forgetSchema(): void;
 }
+
+/** Changes whenever the schema does. Reading the schema itself takes most of a second. */
+const SCHEMA_VERSION = `
+  select count(*) || ' ' || sum(xmin::text::bigint) as version from (${
+  ["class", "attribute", "proc", "constraint", "rewrite", "namespace"]
+    .map((name) => `select xmin from pg_catalog.pg_${name}`).join(" union all ")
+}) as catalog`;
 
 /** Puts `@supabase/lite` in front of a database. Each request is one transaction. */
 export function createApi(
@@ -33,6 +38,7 @@ export function createApi(
   let engine: Engine;
   let fault: SqlError | undefined;
   let stale = true;
+  let known: { engine?: Engine; version?: unknown } = {};
   const noting = (error: unknown): never => {
     if (error instanceof SqlError) fault ??= error;
     throw error;
@@ -63,9 +69,12 @@ export function createApi(
   async function answer(request: Request, nested = false): Promise<Response> {
     const isData = new URL(request.url).pathname.startsWith("/rest/");
     if (stale && isData) {
-      await engine.learnTypes();
-      await connection.introspect();
-      stale = false;
+      const { rows: [{ version }] } = await engine.exec(SCHEMA_VERSION);
+      if (version !== known.version || engine !== known.engine) {
+        await engine.learnTypes();
+        await connection.introspect();
+      }
+      [stale, known] = [false, { engine, version }];
     }
     const exchange: Exchange = {
       request,
@@ -87,11 +96,11 @@ export function createApi(
       await engine.exec(
         `${
           keep ? (nested ? "release api" : "commit") : undo
-        }; reset role; reset all`,
+        }; ${RESET_SETTINGS}`,
       );
       return response;
     } catch (error) {
-      await engine.exec(`${undo}; reset role; reset all`);
+      await engine.exec(`${undo}; ${RESET_SETTINGS}`);
       if (isData && error instanceof SqlError) return failedData(error);
       throw error;
     }
@@ -113,8 +122,10 @@ export function createApi(
         return Response.json({ message: messageOf(error) }, { status: 503 });
       }
     },
-    forgetSchema() {
+    // Whoever had the session before may have changed the schema.
+    enter() {
       stale = true;
+      return Promise.resolve();
     },
   };
 }

@@ -23,6 +23,7 @@ interface Internals {
 const RAISED = 100;
 
 let postgres: PGlite;
+let patience = 1;
 
 async function start(
   { cluster, extensionFiles, postgis, statementSeconds }: Start,
@@ -38,7 +39,8 @@ async function start(
       ...["-c", "timezone=UTC"],
       // The data folder is in memory already, so a large cache would hold it twice.
       ...["-c", "shared_buffers=16MB"],
-      ...["-c", "max_wal_size=64MB"],
+      // Nothing is ever recovered, so the less that is logged the better.
+      ...["-c", "full_page_writes=off"],
     ],
   });
   const internals = postgres.Module as unknown as Internals;
@@ -74,7 +76,9 @@ function limitTime(seconds: number): void {
   postgres.execProtocolRawSync = (message) => {
     Object.assign(globalThis, { pending: () => run(message) });
     try {
-      return script.runInThisContext({ timeout: Math.ceil(seconds * 1000) });
+      return script.runInThisContext({
+        timeout: Math.ceil(seconds * patience * 1000),
+      });
     } catch (error) {
       return Deno.exit(/timed out/.test(String(error)) ? TIMED_OUT : 1);
     }
@@ -91,6 +95,7 @@ async function learnTypes(): Promise<void> {
 }
 
 async function perform(call: Call): Promise<unknown> {
+  patience = call.do === "exec" && call.patient ? 10 : 1;
   switch (call.do) {
     case "start":
       return start(call);

@@ -26,6 +26,9 @@ export class SqlError extends Error implements Fault {
 /** The engine's process has ended, and its data is gone. */
 export class EngineStopped extends Error {}
 
+/** Takes on the duty to end a process, which is then out of reach of the terminal's Ctrl-C. */
+export type Watch = (child: Deno.ChildProcess) => void;
+
 /** A way to run SQL. */
 export interface Sql {
   /** Runs one statement, with bound values. */
@@ -49,20 +52,23 @@ export class Engine implements Sql {
   #seconds: number | undefined;
   #stopped = false;
 
-  constructor() {
+  constructor(watch?: Watch) {
     this.#process = new Deno.Command(Deno.execPath(), {
       args: [
         ...["run", "--quiet", "--no-config", "--no-lock", "--no-prompt"],
         "--allow-read",
-        // PGlite does not check its depth, so this is what limits recursion in SQL.
-        "--v8-flags=--stack-size=3000",
+        // To optimize Postgres's code costs more than a start gains from it. And PGlite does not
+        // check its own depth, so the stack's size is what limits recursion in SQL.
+        "--v8-flags=--liftoff-only,--stack-size=3000",
         fileURLToPath(new URL("main.ts", import.meta.url)),
       ],
       env: { DENO_NO_PACKAGE_JSON: "1", NO_COLOR: "1" },
       stdin: "piped",
       stdout: "piped",
       stderr: "piped",
+      detached: watch !== undefined,
     }).spawn();
+    watch?.(this.#process);
     this.#calls = this.#process.stdin.getWriter();
     this.#answers = readFrames(this.#process.stdout);
     this.#stderr = new Response(this.#process.stderr).text();
@@ -84,8 +90,12 @@ export class Engine implements Sql {
     return this.#call({ do: "query", sql, params });
   }
 
-  exec<Row = Record<string, unknown>>(sql: string): Promise<Result<Row>> {
-    return this.#call({ do: "exec", sql });
+  /** A `patient` call gets ten times the usual time. */
+  exec<Row = Record<string, unknown>>(
+    sql: string,
+    patient = false,
+  ): Promise<Result<Row>> {
+    return this.#call({ do: "exec", sql, patient });
   }
 
   /** Sends messages of Postgres's own protocol, and gives those that answer them. */

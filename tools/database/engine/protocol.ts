@@ -2,7 +2,7 @@
 export type Call =
   | Start
   | { do: "query"; sql: string; params: readonly unknown[] }
-  | { do: "exec"; sql: string }
+  | { do: "exec"; sql: string; patient: boolean }
   | { do: "wire"; bytes: Uint8Array }
   | { do: "learnTypes" }
   | { do: "dump" };

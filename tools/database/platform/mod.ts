@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { CREATE_ROLES } from "../../lib/roles.ts";
-import { Engine } from "../engine/mod.ts";
+import { Engine, type Watch } from "../engine/mod.ts";
 import { standInFiles } from "./stand_ins.ts";
 
 const PARTS = ["base", "auth", "storage", "realtime", "webhooks"];
@@ -12,7 +12,11 @@ const PARTS = ["base", "auth", "storage", "realtime", "webhooks"];
  * start, so the folder is kept in the user's cache, before any project's SQL has touched it.
  */
 export async function startPlatform(
-  options: { postgis: boolean; statementSeconds: number },
+  { watch, ...options }: {
+    postgis: boolean;
+    statementSeconds: number;
+    watch?: Watch;
+  },
 ): Promise<Engine> {
   const extensionFiles = standInFiles();
   const sql = CREATE_ROLES +
@@ -20,7 +24,7 @@ export async function startPlatform(
       Deno.readTextFileSync(new URL(`${name}.sql`, import.meta.url))
     ).join("");
   const start = async (cluster?: Uint8Array<ArrayBuffer>): Promise<Engine> => {
-    const engine = new Engine();
+    const engine = new Engine(watch);
     try {
       await engine.start({
         extensionFiles,

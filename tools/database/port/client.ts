@@ -3,10 +3,6 @@ import { KeptSettings } from "../kept_settings.ts";
 import type { Lease, Session, Tenant } from "../session.ts";
 import { decode, encode, type Message, message, strings } from "./messages.ts";
 
-/** The commands that leave the schema as it was. After any other, the Data API reads it again. */
-const ORDINARY =
-  /^(SELECT|INSERT|UPDATE|DELETE|MERGE|BEGIN|START|COMMIT|ROLLBACK|SAVEPOINT|RELEASE|SET|RESET|SHOW|COPY|FETCH|TRUNCATE)\b/;
-
 /**
  * One connection's share of the session. Like a pooler in transaction mode, it holds the session
  * from a transaction's first message to its end. Its settings and prepared statements last longer.
@@ -14,7 +10,6 @@ const ORDINARY =
 export class Client implements Tenant {
   readonly #session: Session;
   readonly #settings: KeptSettings;
-  readonly #onSchemaChange: () => void;
   /** The Parse message of each of its statements, by name. */
   readonly #prepared = new Map<string, Message>();
   /** The names among those that the session knows now. */
@@ -24,11 +19,9 @@ export class Client implements Tenant {
   constructor(
     session: Session,
     settings: [string, string][],
-    onSchemaChange: () => void,
   ) {
     this.#session = session;
     this.#settings = new KeptSettings(settings);
-    this.#onSchemaChange = onSchemaChange;
   }
 
   /** Whether it is in the middle of a transaction for which somebody else waits. */
@@ -66,13 +59,6 @@ export class Client implements Tenant {
       ),
     ];
 
-    if (
-      answers.some(({ type, body }) =>
-        type === "C" && !ORDINARY.test(body.toString())
-      )
-    ) {
-      this.#onSchemaChange();
-    }
     const last = answers.at(-1);
     if (last?.type === "Z" && last.body.toString() === "I") this.#release();
     return answers;

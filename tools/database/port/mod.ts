@@ -11,7 +11,7 @@ import { encode, fatal, type Message, message, strings } from "./messages.ts";
 export interface Port {
   readonly url: string;
   /** Starts to take connections. */
-  serve(session: Session, onSchemaChange: () => void): void;
+  serve(session: Session): void;
   close(): Promise<void>;
 }
 
@@ -41,14 +41,13 @@ export function openPort(port: number): Port {
   return {
     url:
       `postgresql://postgres:${password}@127.0.0.1:${listener.addr.port}/postgres`,
-    serve(session, onSchemaChange) {
+    serve(session) {
       accepting = (async () => {
         for await (const socket of listener) {
           socket.setNoDelay();
           const served = new Connection(socket).serve(
             password,
             session,
-            onSchemaChange,
           );
           open.set(socket, served.finally(() => open.delete(socket)));
         }
@@ -101,11 +100,10 @@ class Connection {
   async serve(
     password: string,
     session: Session,
-    onSchemaChange: () => void,
   ): Promise<void> {
     let client: Client | undefined;
     try {
-      client = new Client(session, await this.#greet(password), onSchemaChange);
+      client = new Client(session, await this.#greet(password));
       await this.#relay(client);
     } catch (error) {
       await client?.end();

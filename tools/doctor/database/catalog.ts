@@ -57,6 +57,8 @@ export async function readCatalog(
   // With no search path, every name is printed with its schema, and none of the project's can stand in for Postgres's own.
   const { rows: [{ listed }] } = await postgres.exec<{ listed: string[] }>(`
     set search_path = '';
+    -- The catalog has no statistics, and the planner's guesses would take quadratic time.
+    set enable_nestloop = off; set work_mem = '32MB';
     select array(
       select trim(unnest(string_to_array(option_value, ','))) from pg_db_role_setting, pg_options_to_table(setconfig)
       where option_name = 'pgrst.db_schemas'
@@ -84,7 +86,9 @@ export async function readCatalog(
     ];
     return { ...reach, routines, publicBuckets };
   } finally {
-    await postgres.exec("reset search_path");
+    await postgres.exec(
+      "reset search_path; reset enable_nestloop; reset work_mem",
+    );
   }
 }
 

@@ -26,6 +26,7 @@ with recursive
       and relnamespace not in ('pg_catalog'::regnamespace, 'information_schema'::regnamespace)
       and ('pg_class'::regclass, oid) not in (table from_extensions)
   ),
+  sources as materialized (select reader, granted.* from reads join granted on granted.oid = source),
   reachable as (
     select * from granted
     where relnamespace in (table exposed) and has_schema_privilege(role, relnamespace, 'usage')
@@ -33,10 +34,9 @@ with recursive
       or oid in (to_regclass('storage.objects'), to_regclass('realtime.messages'))
     union
     -- An invoker's view reaches its sources even in a schema that the role may not use.
-    select granted.*
-    from reachable
-    join reads on reads.reader = reachable.oid and reachable.invoker
-    join granted on granted.oid = reads.source and granted.role = reachable.role
+    select role, sources.oid, sources.relnamespace, sources.rights, sources.invoker
+    from reachable join sources using (role)
+    where reader = reachable.oid and reachable.invoker
   ),
   relations as (
     select case relkind
@@ -45,7 +45,7 @@ with recursive
       oid::regclass::text as name, nspname as schema, relname as "bareName", array_agg(role order by role) as roles
     from reachable join pg_class using (oid)
     join (select oid as space, nspname from pg_namespace) as spaces on space = pg_class.relnamespace
-    where case when relkind in ('v', 'm') then not invoker and oid in (select reader from reads) else not relrowsecurity end
+    where case when relkind = 'v' then not invoker and oid in (select reader from reads) else not relrowsecurity end
     group by oid, relkind, nspname, relname
   ),
   functions as (
@@ -77,5 +77,5 @@ with recursive
     )
   )
 select
-  array(select to_json(found) from (table relations union all table functions) as found order by name collate "C") as exposures,
-  array(select to_json(policies) from policies where commands <> '{}' order by "table" collate "C", name collate "C", role) as policies;
+  (select coalesce(json_agg(found order by name collate "C"), '[]') from (table relations union all table functions) as found) as exposures,
+  (select coalesce(json_agg(policies order by "table" collate "C", name collate "C", role), '[]') from policies where commands <> '{}') as policies;
