@@ -164,7 +164,8 @@ begin
     return jsonb_build_object('state', 'revoked');
   end if;
 
-  -- Another worker that holds the row is noting the same use, so this never waits.
+  -- Noting the use waits neither for the disk nor for another worker that is noting it too.
+  perform set_config('synchronous_commit', 'off', true);
   update keygate.app_keys set last_used_at = moment
   where id = (select id from keygate.app_keys where id = entry.id for no key update skip locked);
 
