@@ -2,6 +2,7 @@ import { misconfigured } from "../http/refusals.ts";
 import { pause } from "../lib/waiting.ts";
 import type { Read } from "../setup/variables.ts";
 import { postgres } from "./driver.ts";
+import { connectSecurely, NEEDS_OWN_TLS } from "./tls.ts";
 
 /** Every worker has a pool of its own, and a small project has 60 connections in all. */
 export const POOL_SIZE = 5;
@@ -86,6 +87,9 @@ function createPool(url: string): postgres.Sql | undefined {
   try {
     const pool = postgres(url, OPTIONS);
     for (const name of FOREIGN_PARAMETERS) delete pool.options.connection[name];
+    if (NEEDS_OWN_TLS && pool.options.ssl) {
+      Object.assign(pool.options, { socket: connectSecurely });
+    }
     return pool;
   } catch {
     return undefined;

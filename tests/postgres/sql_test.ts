@@ -522,6 +522,44 @@ onPostgres("sql.ts on Postgres", {
     relay.silent = false;
     assert.equal(await call(), "200");
   },
+
+  async "TLS is used where the URL asks for it, and is never quietly dropped"(
+    { postgres, url, project, newUser },
+  ) {
+    const { headers } = await newUser();
+    const big = "x".repeat(500_000);
+    const callWith = (query) =>
+      functionOf(
+        project,
+        { KEYGATE_DB_URL: `${url.replace("127.0.0.1", "localhost")}?${query}` },
+        headers,
+        async (sql) => {
+          assert.equal((await sql`select ${big}::text as big`)[0].big, big);
+          await sql`reset role`;
+          const [{ ssl }] =
+            await sql`select ssl from pg_stat_ssl where pid = pg_backend_pid()`;
+          return { code: ssl ? "secure" : "plain" };
+        },
+      );
+    assert.equal(await callWith("sslmode=prefer")(), "200 plain");
+    assert.equal(
+      await callWith("sslmode=require")(),
+      "503 upstream_unavailable",
+    );
+    const trusting = callWith(
+      `sslmode=verify-full&sslrootcert=${await postgres.secure()}`,
+    );
+    assert.equal(
+      await callWith("sslmode=verify-full")(),
+      "503 upstream_unavailable",
+    );
+    assert.deepEqual([...new Set(await times(2 * POOL_SIZE, trusting))], [
+      "200 secure",
+    ]);
+    await postgres.stop();
+    await postgres.start();
+    assert.equal(await trusting(), "200 secure");
+  },
 });
 onPostgres("sql.ts behind PgBouncer", {
   async "settings that another client left behind do not beat the claims"(

@@ -12,6 +12,8 @@ export interface Postgres extends AsyncDisposable {
   migrate(wanted?: (name: string) => boolean): Promise<void>;
   /** Runs a script as `service_role`. */
   pgbench(script: string, args: string[]): Promise<string>;
+  /** Restarts with TLS for `localhost`, and gives the path of its authority's certificate. It needs openssl. */
+  secure(): Promise<string>;
   stop(): Promise<void>;
   start(): Promise<void>;
   /** Puts PgBouncer in front, in transaction mode, with that many connections to the server. */
@@ -137,6 +139,19 @@ export async function startPostgres(): Promise<Postgres> {
         ...args,
         "dbname=postgres options=-crole=service_role",
       ]),
+    async secure() {
+      const request = "req -x509 -newkey rsa:2048 -nodes -days 1";
+      for (
+        const options of [
+          "-subj /CN=authority -keyout ca.key -out ca.crt",
+          "-subj /CN=localhost -keyout data/server.key -out data/server.crt -CA ca.crt -CAkey ca.key " +
+          "-addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE",
+        ]
+      ) await run("openssl", `${request} ${options}`.split(" "));
+      await psql("-c", "alter system set ssl = on");
+      await control("restart", "--mode=fast");
+      return join(folder, "ca.crt");
+    },
     stop: () => control("stop", "--mode=fast"),
     start,
     async pooler(size) {
