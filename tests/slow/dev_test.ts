@@ -159,3 +159,33 @@ for (
     assert.deepEqual(readdirSync(temporary), []);
   });
 }
+
+Deno.test("Postgres ends with dev, even in the middle of an endless statement", async () => {
+  const folder = writeFiles({
+    "supabase/migrations/1_spin.sql":
+      "create function spin() returns void language plpgsql as 'begin loop end loop; end';",
+  });
+  const dev = new Deno.Command(Deno.execPath(), {
+    args: [...DEV, folder],
+    stdout: "piped",
+    stderr: "null",
+  }).spawn();
+  const [, url, apikey] = /Serving (\S+)\s+publishable +(\S+)/.exec(
+    await readUntil(dev.stdout, /Ctrl-C/),
+  );
+  const rest = (path) =>
+    fetch(`${url}/rest/v1/${path}`, { method: "POST", headers: { apikey } })
+      .then((response) => response.text());
+  await rest("rpc/warm_up");
+  const spinning = rest("rpc/spin").catch(() => "cut off");
+  await pause(2_000);
+  const pids = await descendants(dev.pid);
+  dev.kill("SIGKILL");
+  assert.equal(await spinning, "cut off");
+  await dev.stdout.cancel();
+  // The statement's own time limit is a minute away.
+  for (let tries = 0; await anyRuns(pids); tries++) {
+    assert.ok(tries < 20, "a process is still running");
+    await pause(500);
+  }
+});

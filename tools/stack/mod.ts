@@ -7,6 +7,7 @@ import { createGateway } from "./gateway.ts";
 import { newProjectKeys, type ProjectKeys } from "./keys.ts";
 import { type Output, SILENT } from "./output.ts";
 import { hostInProcesses } from "./processes.ts";
+import { Reaper } from "./reaper.ts";
 import { ownVariables, stackVariables } from "./variables.ts";
 
 /** A whole Supabase project on loopback. */
@@ -63,15 +64,19 @@ export async function startStack(
   ownVariables(project, output);
 
   output.stage("Starting the database and fetching the functions' imports…");
+  const reaper = resources.use(new Reaper());
   const starting = [
     startDatabase(project, {
       jwtSecret: keys.jwtSecret,
       seed: true,
       port: 0,
       onProgress: output.step,
+      watch: (child) => reaper.watch(child),
     }).then((started) => resources.use(started)),
     (async () =>
-      resources.use(host ?? await hostInProcesses(project, output, offline)))(),
+      resources.use(
+        host ?? await hostInProcesses(project, output, reaper, offline),
+      ))(),
   ] as const;
   // If one fails, the other must have started before it can be stopped.
   await Promise.allSettled(starting);

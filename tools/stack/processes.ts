@@ -9,7 +9,7 @@ import { createPreparer, type Prepared } from "../runtime/prepare.ts";
 import type { Booted } from "../runtime/worker.ts";
 import type { Host, Worker } from "./functions.ts";
 import type { Output } from "./output.ts";
-import { Reaper } from "./reaper.ts";
+import type { Reaper } from "./reaper.ts";
 
 const BOOT_MS = 60_000;
 /** How long a worker that was replaced may go on with its streams, sockets and background work. */
@@ -19,10 +19,10 @@ const DRAIN_MS = 10_000;
 export async function hostInProcesses(
   project: Project,
   output: Output,
+  reaper: Reaper,
   offline?: boolean,
 ): Promise<Host> {
   await using resources = new AsyncDisposableStack();
-  const reaper = resources.use(new Reaper());
   const preparer = resources.use(
     await createPreparer({
       offline,
