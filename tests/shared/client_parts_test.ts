@@ -105,6 +105,12 @@ for (const [title, arrange] of Object.entries(callers)) {
     const printed = await run(async (client) => {
       client.channel("room").subscribe();
       await join;
+      // Realtime asks for its token again after a join, and at each heartbeat.
+      await client.realtime.setAuth();
+      assert.equal(
+        client.realtime.accessTokenValue ?? undefined,
+        (await join)[1],
+      );
       const text = Deno.inspect(client, { depth: 12 });
       await client.removeAllChannels();
       return text;
@@ -194,5 +200,25 @@ scenario(
       p.calls("file").map(credentialsOf).map(([key]) => key),
       [p.secret, p.cron, p.secret],
     );
+  },
+);
+
+scenario(
+  "a function that has run is not run again for what it answers",
+  async (p) => {
+    const headers = {
+      "www-authenticate": 'Bearer error_description="JWT issued at future"',
+    };
+    p.faults.inner = () =>
+      Response.json({ code: "PGRST303", message: "JWT issued at future" }, {
+        status: 401,
+        headers,
+      });
+    const { error } = await inHandler(
+      p,
+      { apikey: p.pub },
+      ({ admin }) => admin.functions.invoke("inner"),
+    );
+    assert.deepEqual([error.context.status, p.calls("inner").length], [401, 1]);
   },
 );

@@ -51,7 +51,14 @@ scenario(
         "OPTIONS",
       ]]
     ) {
-      for (const origin of [APP, `${APP}.evil.example`, "null"]) {
+      for (
+        const origin of [
+          APP,
+          `${APP}.evil.example`,
+          "null",
+          `https://${"a".repeat(300)}.app.example`,
+        ]
+      ) {
         const response = await call({ ...headers, origin }, { method });
         assert.equal(allowed(response), origin === APP ? APP : null);
         assert.match(response.headers.get("vary"), /\bOrigin\b/);

@@ -109,3 +109,16 @@ scenario("the cache weighs a token by what it holds", async (p) => {
     assert.equal(p.calls("user").length - before, calls);
   }
 });
+
+scenario(
+  "under checkSession, a token that verifies here is not held up by its address",
+  async (p) => {
+    const send = sender(
+      p,
+      p.serve({ allow: "user", user: { checkSession: true } }, {}, offline),
+    );
+    await times(40, () => send(forged(), "192.0.2.1"));
+    await expect(send(forged(), "192.0.2.1"), "429 rate_limited");
+    await expect(send(p.user, "192.0.2.1"), "authenticated");
+  },
+);

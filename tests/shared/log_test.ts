@@ -150,3 +150,13 @@ scenario(
     assertNoLeak(p.events[0].message, [password, random]);
   },
 );
+
+scenario("an exception is logged without user.jwtSecret", async (p) => {
+  const { jwtSecret } = p.keys;
+  await p.serve(
+    { allow: "anyone", user: { jwtSecret } },
+    {},
+    () => Promise.reject(new Error(`not ${jwtSecret}`)),
+  )();
+  assertNoLeak(p.events[0].message, [jwtSecret]);
+});

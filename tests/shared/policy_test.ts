@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 
-import { entry as api, expect, scenario } from "../support/project.ts";
+import { both, entry as api, expect, scenario } from "../support/project.ts";
 
 const issuer = {
   issuer: "https://tenant.example/",
@@ -98,3 +98,13 @@ scenario("changing the policy after set-up admits nobody new", async (p) => {
   await expect(call({ apikey: p.pub }), "403 key_not_allowed");
   await expect(call(), "401 missing_api_key");
 });
+
+scenario(
+  "nor does changing the user options before the first token",
+  async (p) => {
+    const user = { audience: ["cli"] };
+    const call = p.serve({ allow: "user", user });
+    user.audience.push("authenticated");
+    await expect(call(both(p.pub, p.user)), "401 invalid_token");
+  },
+);

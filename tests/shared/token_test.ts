@@ -10,7 +10,7 @@ import {
   scenario,
   USER_ID,
 } from "../support/project.ts";
-import { now } from "../support/time.ts";
+import { now, pause } from "../support/time.ts";
 
 const INVALID = "401 invalid_token";
 const oct = (secret) => ({ kty: "oct", k: base64url.encode(secret) });
@@ -266,7 +266,11 @@ scenario(
 
     const hanging = Promise.withResolvers();
     p.faults["jwks.json"] = () => hanging.promise;
-    await expect(asUser(), "authenticated");
+    assert.equal(
+      await Promise.race([outcome(asUser()), pause(4000)]),
+      "authenticated",
+      "it waited for a failing JWKS",
+    );
     hanging.resolve(new Response(null, { status: 502 }));
     advance(3000);
     await expect(asUser(), "503 upstream_unavailable");

@@ -9,7 +9,7 @@ import {
   scenario,
   startProject,
 } from "../support/project.ts";
-import { never, pause } from "../support/time.ts";
+import { never, pause, until } from "../support/time.ts";
 
 const ADMIN = { allow: "publishable", admin: true };
 const LIMIT = { requests: 5, perSeconds: 60 };
@@ -314,3 +314,35 @@ Deno.test("what stands in for a key differs in each worker, so no caller can sen
   );
   assert.notEqual(one.STAND_IN, other.STAND_IN);
 });
+
+scenario(
+  "the Data API's own refusal is not repeated, even if the key has died since",
+  async (p) => {
+    p.faults.probe = () => Response.json({ code: "PT401" }, { status: 401 });
+    p.faults.settings = () =>
+      pause(50).then(() => new Response(null, { status: 401 }));
+    await p.serve(ADMIN, {}, viaAdmin)({ apikey: p.pub });
+    assert.deepEqual(keysSent(p), [p.secret]);
+  },
+);
+
+scenario(
+  "a check that began before a key's deletion does not clear it",
+  async (p) => {
+    const call = p.serve(ADMIN, {}, viaAdmin);
+    fail(
+      p,
+      "settings",
+      1,
+      () =>
+        until(() => p.calls("probe").length > 0).then(() => pause(50)).then(
+          () => Response.json({}),
+        ),
+    );
+    delete p.keys.secret.default;
+    assert.equal(
+      (await answer(call({ apikey: p.pub }))).data.role,
+      "service_role",
+    );
+  },
+);
