@@ -56,7 +56,6 @@ scenario(
           APP,
           `${APP}.evil.example`,
           "null",
-          `https://${"a".repeat(300)}.app.example`,
         ]
       ) {
         const response = await call({ ...headers, origin }, { method });
@@ -159,6 +158,7 @@ scenario("a * in an origin stays within one label, or a port", async (p) => {
     "http://localhost:1.evil.example",
     "http://1:3000",
     "null",
+    `https://${"a".repeat(300)}.app.example`,
   ];
   for (const origin of [...allowed, ...others]) {
     for (const method of ["GET", "OPTIONS"]) {
