@@ -174,6 +174,12 @@ const CASES = {
     "table_without_rls: table public.u2",
     TRUE("u3"),
   ],
+  "a table that refers to missing ones": [
+    `create table orphan (a int references "Made Elsewhere" (id) on delete set null not null, b int, -- and
+       constraint b foreign key (b) references public.lost deferrable, c uuid references auth.users);
+     grant select on orphan to anon;`,
+    "table_without_rls: table public.orphan",
+  ],
   "an event trigger that turns RLS on": [
     `create function private.protect() returns event_trigger language plpgsql as $$ begin
        execute (select format('alter table %s enable row level security', object_identity) from pg_event_trigger_ddl_commands() limit 1);
@@ -202,9 +208,13 @@ onDatabase("the doctor's database checks", {
     );
     assert.deepEqual(
       skipped.map(({ location }) => location),
-      [[8, [1, 2, 4, 5, 8, 9]], [9, [1, 2, 2, 2, 5]]].flatMap((
+      [[8, [1, 2, 4, 5, 8, 9]], [9, [1, 2, 2, 2, 5]], [10, [1]]].flatMap((
         [index, lines],
       ) => lines.map((line) => ({ file: `supabase/${fileOf(index)}`, line }))),
+    );
+    assert.match(
+      skipped.at(-1).reason,
+      /ran without a foreign key: relation "Made Elsewhere"/,
     );
     assert.match(
       skipped[1].reason,

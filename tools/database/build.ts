@@ -5,6 +5,7 @@ import {
   SqlError,
   type Watch,
 } from "./engine/mod.ts";
+import { withoutForeignKey } from "./foreign_keys.ts";
 import { switchedOnByHand } from "./platform/dashboard.ts";
 import { startPlatform } from "./platform/mod.ts";
 import type { SqlFile } from "./script.ts";
@@ -37,7 +38,7 @@ export async function build(
   script: readonly SqlFile[],
   options: BuildOptions,
   stoppers: Failures,
-): Promise<{ engine: Engine; failures: Failures }> {
+): Promise<{ engine: Engine; failures: Failures; partial: Set<Statement> }> {
   const all = script.flatMap(({ statements }) => statements);
   const byHand = switchedOnByHand(all);
   const postgis = byHand.includes("postgis") ||
@@ -51,7 +52,7 @@ export async function build(
     const run = new Run(engine, stoppers, byHand);
     try {
       await run.all(script, options);
-      return { engine, failures: run.failures };
+      return { engine, failures: run.failures, partial: run.partial };
     } catch (error) {
       await engine.stop();
       const culprit = run.current;
@@ -73,6 +74,10 @@ export async function build(
 /** One attempt to run a script. */
 class Run {
   readonly failures: Failures = new Map();
+  /** Those of the failures that ran without a foreign key. */
+  readonly partial = new Set<Statement>();
+  /** Off in a declarative schema, where the missing table may be yet to come. */
+  #salvaging = true;
   /** The last statement that was sent. */
   current: Statement | undefined;
 
@@ -95,6 +100,7 @@ class Run {
     }
     for (const [index, { file, role, statements }] of script.entries()) {
       onProgress?.(file);
+      this.#salvaging = role !== "schema";
       await this.#file(statements);
       if (role === "schema" && script[index + 1]?.role !== "schema") {
         await this.#untilSettled(
@@ -141,29 +147,46 @@ class Run {
         uncommitted = [];
         await this.engine.exec("rollback; begin");
       } else {
-        this.current = statement;
-        // Releasing our savepoint would release one that the statement makes.
-        const release = kind?.startsWith("TRANS_STMT_")
-          ? ""
-          : "release keygate";
-        const error = await this.#attempt(
-          `savepoint keygate; ${sqlOf(statement)}\n; ${release}`,
-        );
-        if (error) {
-          await this.engine.exec("rollback to keygate; release keygate");
-        }
+        const error = await this.#inSavepoint(statement);
         if (error && NEEDS_OWN_TRANSACTION.includes(error.code ?? "")) {
           await commit("");
           await this.#alone(statement);
           await this.engine.exec("begin");
         } else {
           this.#note(statement, error);
-          if (!error && release) uncommitted.push(statement);
+          if (error) await this.#inPart(statement, error);
+          else if (!isSavepoint(statement)) uncommitted.push(statement);
         }
       }
     }
     await commit("");
     await resetSession(this.engine);
+  }
+
+  async #inSavepoint(
+    statement: Statement,
+    sql = sqlOf(statement),
+  ): Promise<SqlError | undefined> {
+    this.current = statement;
+    // Releasing our savepoint would release one that the statement makes.
+    const release = isSavepoint(statement) ? "" : "release keygate";
+    const error = await this.#attempt(
+      `savepoint keygate; ${sql}\n; ${release}`,
+    );
+    if (error) await this.engine.exec("rollback to keygate; release keygate");
+    return error;
+  }
+
+  /** Runs what can be saved of a statement that failed. It still counts as a failure. */
+  async #inPart(statement: Statement, first: SqlError): Promise<void> {
+    if (!this.#salvaging) return;
+    let text: string | undefined = statement.text;
+    for (let error: SqlError | undefined = first; error;) {
+      text = withoutForeignKey({ ...statement, text }, error);
+      if (text === undefined) return;
+      error = await this.#inSavepoint(statement, text);
+    }
+    this.partial.add(statement);
   }
 
   async #alone(statement: Statement): Promise<void> {
@@ -184,6 +207,10 @@ class Run {
       throw error;
     }
   }
+}
+
+function isSavepoint({ kind }: Statement): boolean {
+  return kind?.startsWith("TRANS_STMT_") === true;
 }
 
 /** `supabase db diff` pins an extension's version, and PGlite has only one of each. */

@@ -53,6 +53,8 @@ export interface Skipped {
   /** Its first words. */
   readonly statement: string;
   readonly reason: string;
+  /** Whether it ran after all, without its foreign keys to a missing table. */
+  readonly partly: boolean;
   readonly source: Statement;
 }
 
@@ -89,7 +91,7 @@ export async function startDatabase(
   const script = readScript(project, seed);
   const options = { autoExpose: project.autoExpose, statementSeconds, watch };
   const stoppers: Failures = new Map();
-  const { engine, failures } = await build(
+  const { engine, failures, partial } = await build(
     script,
     { ...options, onProgress },
     stoppers,
@@ -125,6 +127,7 @@ export async function startDatabase(
           line,
           statement: brief(text, 60),
           reason: brief(reason, 200),
+          partly: partial.has(source),
           source,
         }]
         : [];
@@ -152,8 +155,10 @@ export async function startDatabase(
     inert: [...inert.keys()],
     inertNotice,
     notices: [
-      ...skipped.map(({ file, line, statement, reason }) =>
-        `Skipped ${file}:${line} (${statement}): ${reason}`
+      ...skipped.map(({ file, line, statement, reason, partly }) =>
+        `Skipped ${
+          partly ? "a foreign key in " : ""
+        }${file}:${line} (${statement}): ${reason}`
       ),
       ...inertNotice ? [inertNotice] : [],
     ],

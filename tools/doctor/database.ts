@@ -12,11 +12,14 @@ export async function checkDatabase(database: Database): Promise<Report> {
   const findings: Finding[] = [];
   const warnings: Warning[] = [];
   const unchecked: Unchecked[] = database.skipped.map((
-    { file, line, statement, reason },
+    { file, line, statement, reason, partly },
   ) => ({
     subject: file,
-    reason:
-      `Line ${line} (${statement}) did not run, so what it changes is not judged: ${reason}`,
+    reason: `Line ${line} (${statement}) ${
+      partly
+        ? "ran without a foreign key"
+        : "did not run, so what it changes is not judged"
+    }: ${reason}`,
     location: { file, line },
   }));
   const notes = database.inertNotice ? [database.inertNotice] : [];

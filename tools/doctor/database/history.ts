@@ -39,7 +39,9 @@ export class History {
   readonly #lost: Lost[] = [];
 
   constructor({ script, skipped }: Database) {
-    const failed = new Set(skipped.map(({ source }) => source));
+    const failed = new Set(
+      skipped.filter(({ partly }) => !partly).map(({ source }) => source),
+    );
     const bodies = new Map<string, string>();
     script.flatMap(({ statements }) => statements).forEach(
       (statement, place) => {
