@@ -127,9 +127,13 @@ function isStuck(result: Result): boolean {
 
 /** If no value will do for a credential, such as an OAuth state, that is a refusal. */
 function concluded(result: Result): Result {
+  const named = result.shape.inputs.filter((input) =>
+    complainsOf(result, input)
+  );
   const wantsCredential = !result.guarded && isStuck(result) &&
-    result.shape.inputs.some((input) =>
-      isCredential(input.name) && complainsOf(result, input)
+    named.length > 0 &&
+    named.every(({ place, name }) =>
+      isCredential(name) || place === "query" && name === "state"
     );
   return wantsCredential ? { ...result, verdict: "refused" } : result;
 }

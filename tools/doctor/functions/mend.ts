@@ -31,17 +31,17 @@ export async function mended(
       const trial = await guess(replaced(shape, input, { value }));
       if (!trial) return undefined;
       const verdict = judge(trial);
-      const isLeftOut = value === undefined;
-      const getsFurther = verdict === "worked" || verdict === "served" ||
-        trial.effects.length > stuck.effects.length ||
-        trial.answer.asked.fields.length >
-          answer.asked.fields.length + Number(isLeftOut);
-      const isNewError = verdict !== "unrouted" &&
-        !heard.has(gist(trial.answer)) &&
-        !WRONG_TYPE.test(trial.answer.text) && !complainsOf(trial, input);
-      const wasAtFault = complainsOf(stuck, input) ||
-        trial.answer.status === answer.status && !isLeftOut;
-      if (getsFurther || isNewError && wasAtFault) return trial.shape;
+      const isNew = verdict !== "unrouted" && !heard.has(gist(trial.answer)) &&
+        !WRONG_TYPE.test(trial.answer.text);
+      const wasAtFault = !complainsOf(trial, input) &&
+        (complainsOf(stuck, input) ||
+          trial.answer.status === answer.status && value !== undefined);
+      const asksMore = value !== undefined &&
+        !WRONG_TYPE.test(trial.answer.text) &&
+        trial.answer.asked.fields.length > answer.asked.fields.length;
+      const doesMore = verdict === "worked" || verdict === "served" ||
+        trial.effects.length > stuck.effects.length;
+      if (doesMore || asksMore || isNew && wasAtFault) return trial.shape;
     }
   }
 }

@@ -114,7 +114,8 @@ function settled(
     return keygateCode(answer) === "misconfigured" ? verdict : "served";
   }
 
-  const crashed = answer.status === 0 || answer.status >= 500;
+  const crashed = answer.status === 0 || answer.status >= 500 ||
+    answer.text.includes("Cannot read properties");
   const refusesTokens = outsiders.every((other) =>
     !other.credentials.authorization || other.verdict === "refused"
   );
@@ -125,7 +126,5 @@ function settled(
   ) return "refused";
   const wentOn = !crashed || answer.asked.body !== undefined ||
     effects.length > 0;
-  return !isAnybody(caller) && refused.length > 0 && wentOn
-    ? "served"
-    : verdict;
+  return !isAnybody(caller) && refusesTokens && wentOn ? "served" : verdict;
 }

@@ -59,9 +59,9 @@ export function sender(
       ...credentialsIn(headers),
       ...inHeaders.map(({ value }) => String(value)),
     ];
-    const guesses = shape.inputs.filter(({ name }) =>
-      isCredential(name) && name !== "state"
-    ).map(({ value }) => String(value));
+    const guesses = shape.inputs.filter(({ name }) => isCredential(name)).map((
+      { value },
+    ) => String(value));
     await using scene = world({ credentials, guesses, pretend: shape.pretend });
     const answer = await sandbox.call(
       callFor(slug, shape, headers),

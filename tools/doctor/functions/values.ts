@@ -14,9 +14,10 @@ const EMAIL = "caller@example.com";
 const LINK = "https://caller.invalid/file.png";
 const PHONE = "+12025550100";
 const TEXT = "Some words from the doctor";
-/** A PNG of one pixel. */
+/** A PNG of one pixel, padded since some functions want a least size. */
 const IMAGE =
-  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==";
+  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJgggAA"
+    .padEnd(1400, "A");
 const tomorrow = new Date(Date.now() + 86_400_000).toISOString();
 
 /** The first that fits the words of a name gives its likely values. */
@@ -138,7 +139,15 @@ export function valuesOfferedIn(error: string): unknown[] {
     text,
     /(?:least|minimum|min|between|exactly|must be|>=)\W{1,3}(\d{1,4})\b/gi,
   ).map(Number);
-  return [...words, ...sizes.flatMap((size) => [size, "1".repeat(size)])].slice(
+  const numbers = all(
+    text,
+    /(?:example|e\.g\.|like)\W{1,3}?(\+?\d[\d -]{6,}\d)/gi,
+  );
+  return [
+    ...numbers,
+    ...words,
+    ...sizes.flatMap((size) => [size, "1".repeat(size)]),
+  ].slice(
     0,
     8,
   );

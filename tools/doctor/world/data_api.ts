@@ -1,3 +1,4 @@
+import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Clues } from "../functions/clues.ts";
 import { madeUpRow } from "../functions/values.ts";
@@ -40,7 +41,7 @@ export async function visitDataApi(
   if (GUARDS_OWN.has(rpc)) return { reply: json(GUARDS_OWN.get(rpc)) };
 
   const real = await query();
-  const name = rpc ?? table;
+  const name = unescape(rpc ?? table);
   const { verb, kind, given, whenAbsent, pretended } =
     (rpc ? readRpc : readTable)(name, visit, clues, Boolean(real?.wrote));
   const denied = role !== "service_role" &&
@@ -137,8 +138,8 @@ function testsCredential(
   if (value === "undefined" || guesses.includes(value)) return true;
   if (credentials.some((credential) => value.includes(credential))) return true;
   // Outside OAuth, a state is a status or a place.
-  if (column === "state" && !/auth|state/.test(table)) return false;
-  return isCredential(column) && !clues.quotes(value);
+  const isState = column === "state" && /auth|state/.test(table);
+  return (isState || isCredential(column)) && !clues.quotes(value);
 }
 
 /** Whether an RPC's name says that it decides who may go on. */

@@ -38,9 +38,9 @@ export interface Outcome {
 
 /** Names of columns, fields and headers that hold a credential. */
 export function isCredential(name: string): boolean {
-  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|state|captcha|cookie|licen[cs]e|invite|invitation|voucher)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
+  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|captcha|cookie|licen[cs]e|invite|invitation|voucher)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
     .test(wordsOf(name)) &&
-    !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content) (code|key|hash)/
+    !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content|ip|email|phone|device|fingerprint|referral|promo|coupon|discount) (code|key|hash)/
       .test(wordsOf(name));
 }
 

@@ -58,6 +58,12 @@ export const CASES = {
     OPEN,
     /deletes from drafts/,
   ],
+  "address-check": [
+    serve(`const { state, phone } = await request.json();
+      if (state.length > 30) return no(400, "state is too long");
+      return /^0\\d{3} \\d{7}$/.test(phone) ? wipe() : no(400, "Give a local number, for example 0801 2345678.");`),
+    OPEN,
+  ],
   "form-check-on": [
     serve(`const file = (await request.formData()).get("audio");
       return file?.type === "audio/mpeg" ? wipe() : no(400, "Not a recording");`),
