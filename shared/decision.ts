@@ -1,4 +1,5 @@
-// The decision, in the numbered steps of the security model. Step 1, the preflight, is in guard.ts.
+// The decision, in the numbered steps of the security model. Step 1, the
+// preflight, is in guard.ts.
 import type { RequestContext } from "./clients/context.ts";
 import type { Credentials } from "./http/credentials.ts";
 import { Refusal } from "./http/refusals.ts";
@@ -8,7 +9,10 @@ import { KEY_ROLES } from "./setup/configured_keys.ts";
 import type { Admission, Steps } from "./steps.ts";
 import type { LogEvent } from "./types.ts";
 
-/** What the decision has learnt so far, for the log: the key to name, and the credentials to hide. */
+/**
+ * What the decision has learnt so far, for the log: the key to name, and the
+ * credentials to hide.
+ */
 export interface Trail {
   key: LogEvent["key"];
   readonly hidden: string[];
@@ -20,7 +24,10 @@ export interface Admitted {
   readonly context: RequestContext;
 }
 
-/** Takes a request from its credentials to a handler's context, or stops at the first refusal. */
+/**
+ * Takes a request from its credentials to a handler's context, or stops at the
+ * first refusal.
+ */
 export async function decide(
   steps: Steps,
   judges: readonly Judge[],
@@ -32,7 +39,8 @@ export async function decide(
   if (credentials instanceof Refusal) return credentials;
   if (credentials.token) trail.hidden.push(credentials.token);
 
-  // 3 to 8. An optional rule judges its own callers alone; the rest need a key or a user.
+  // 3 to 8. An optional rule judges its own callers alone; the rest need a key
+  // or a user.
   const judge = judges.length > 0 &&
     chooseJudge(judges, steps.rules.length > 0, incoming, credentials);
   if (judge instanceof Refusal || judge instanceof Response) return judge;
@@ -74,14 +82,16 @@ async function byKeyAndUser(
   // 6. Some rule could admit this key.
   if (key?.admitted === "never") return new Refusal("key_not_allowed");
 
-  // 7. Authorization is harmless, or proves a user. With no key and no "user" rule it is the handler's.
+  // 7. Authorization is harmless, or proves a user. With no key and no "user"
+  // rule it is the handler's.
   const verdict = key || steps.admitsKeylessUser
     ? steps.findUser(request, credentials, key, steps.admitsAnyone)
     : null;
   const user = verdict instanceof Promise ? await verdict : verdict;
   if (user instanceof Refusal) return user;
 
-  // 8. There is a user if one is needed, and that user meets the `user` options.
+  // 8. There is a user if one is needed, and that user meets the `user`
+  // options.
   if (!user) {
     const needsUser = key
       ? key.admitted === "with a user"

@@ -53,7 +53,8 @@ export function guardWith(
       if (decided instanceof Refusal || decided instanceof Response) {
         outcome = decided;
       } else {
-        // The decision has enforced what the policy's type promises the handler.
+        // The decision has enforced what the policy's type promises the
+        // handler.
         const answer = handler(decided.request, decided.context as never);
         outcome = answer instanceof Response ? answer : await answer;
         if (!(outcome instanceof Response)) {
@@ -77,7 +78,10 @@ export function guardWith(
   };
 }
 
-/** Throws on a senseless policy. A fault in the environment is kept, so that each request is told of it. */
+/**
+ * Throws on a senseless policy. A fault in the environment is kept, so that
+ * each request is told of it.
+ */
 function prepare(
   policy: Policy,
   clientFor: ClientFactory,

@@ -31,7 +31,10 @@ import { createUserCheck, type UserCheck } from "./users/requirements.ts";
 export interface McpOptions {
   /** The ids of the OAuth clients that are admitted. Default: any. */
   readonly clients?: readonly string[];
-  /** The function's URL as clients know it. Default: the one under the project's public URL. */
+  /**
+   * The function's URL as clients know it. Default: the one under the project's
+   * public URL.
+   */
   readonly url?: string | undefined;
 }
 
@@ -112,7 +115,10 @@ function startJudge(
   };
 }
 
-/** The `user` options, with `clients` in place of `oauthClients`. It holds for a third party's tokens too. */
+/**
+ * The `user` options, with `clients` in place of `oauthClients`. It holds for a
+ * third party's tokens too.
+ */
 function createClientCheck(
   clients: McpOptions["clients"],
   options: UserOptions = {},

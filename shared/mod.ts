@@ -26,7 +26,10 @@ export type Client<Database, Schema = "public"> = unknown extends Database
     ? SupabaseClient<Database, Schema>
   : SupabaseClient<Database>;
 
-/** What a handler gets beside the request. Its clients are built on first use, for it alone. */
+/**
+ * What a handler gets beside the request. Its clients are built on first use,
+ * for it alone.
+ */
 export type Context<
   P extends Policy = Policy,
   Database = unknown,
@@ -61,7 +64,8 @@ export type Guard<Database, Schema = "public"> = <const P extends Policy>(
 ) => (request: Request) => Promise<Response>;
 
 /**
- * Runs `handler` only for the callers that `policy` admits, and refuses the rest.
+ * Runs `handler` only for the callers that `policy` admits, and refuses the
+ * rest.
  *
  * It reads the policy and the environment now, and throws if the policy makes
  * no sense. The function that it returns never throws, and only a webhook rule

@@ -1,4 +1,5 @@
-// How the rules of webhooks.ts, app_keys.ts and mcp.ts join a decision without the core importing them.
+// How the rules of webhooks.ts, app_keys.ts and mcp.ts join a decision without
+// the core importing them.
 import type { Trail } from "./decision.ts";
 import type { Credentials } from "./http/credentials.ts";
 import { Refusal } from "./http/refusals.ts";
@@ -14,17 +15,25 @@ export interface RuleDefinition<C extends Caller = Caller>
    * only values of one shape, such as `authorization:jwt`.
    */
   readonly headers: readonly string[];
-  /** Called once by each guard. A refusal is the answer to every request. `hide` keeps a secret out of the log. */
+  /**
+   * Called once by each guard. A refusal is the answer to every request. `hide`
+   * keeps a secret out of the log.
+   */
   start(steps: Steps, hide: (secret: string) => void): Judge | Refusal;
 }
 
 /** A rule at work in one function. */
 export interface Judge {
-  /** Answers a request of the rule's own protocol, which needs no credential. */
+  /**
+   * Answers a request of the rule's own protocol, which needs no credential.
+   */
   answer?(request: Request): Response | Refusal | undefined;
   /** Whether the request carries this rule's credential. */
   recognises(request: Request, credentials: Credentials): boolean;
-  /** Judges such a request, or any request if the function has no key or user rule. */
+  /**
+   * Judges such a request, or any request if the function has no key or user
+   * rule.
+   */
   judge(
     request: Request,
     credentials: Credentials,
@@ -34,7 +43,10 @@ export interface Judge {
   challenge?(request: Request, headers: Headers): void;
 }
 
-/** The policy's optional rules, in an order that the policy's own does not change. Throws if two could claim one request. */
+/**
+ * The policy's optional rules, in an order that the policy's own does not
+ * change. Throws if two could claim one request.
+ */
 export function optionalRules(
   policy: Policy,
   rules: readonly Rule[],
@@ -61,7 +73,10 @@ export function optionalRules(
   return found.sort((a, b) => a.headers[0] < b.headers[0] ? -1 : 1);
 }
 
-/** The rule whose request this is, or its answer. Undefined leaves it to the key and user rules. */
+/**
+ * The rule whose request this is, or its answer. Undefined leaves it to the key
+ * and user rules.
+ */
 export function chooseJudge(
   judges: readonly Judge[],
   hasOtherRules: boolean,
@@ -79,7 +94,10 @@ export function chooseJudge(
   return judge ?? (hasOtherRules ? undefined : judges[0]);
 }
 
-/** Whether the request presents one of the project's keys to a function that has rules for those. Its `Authorization` is then theirs too. */
+/**
+ * Whether the request presents one of the project's keys to a function that has
+ * rules for those. Its `Authorization` is then theirs too.
+ */
 export function isForKeyRules(
   steps: Steps,
   request: Request,
@@ -88,7 +106,10 @@ export function isForKeyRules(
   return steps.rules.length > 0 && steps.findKey(request, credentials) !== null;
 }
 
-/** The alarm for a secret key in a browser or a URL, which a rule raises even if it has no use for keys. */
+/**
+ * The alarm for a secret key in a browser or a URL, which a rule raises even if
+ * it has no use for keys.
+ */
 export function exposedKey(
   steps: Steps,
   request: Request,

@@ -33,11 +33,20 @@ import type { Verdict } from "./users/verdicts.ts";
 /** Who a rule has let in, and how their `supabase` calls. */
 export interface Admission {
   readonly caller: Caller;
-  /** The project's key that the caller presented. With none, a publishable one is borrowed. */
+  /**
+   * The project's key that the caller presented. With none, a publishable one
+   * is borrowed.
+   */
   readonly key: RuledKey | null;
-  /** Whom the calls run as, if not the key's role; or why `supabase` cannot be used. */
+  /**
+   * Whom the calls run as, if not the key's role; or why `supabase` cannot be
+   * used.
+   */
   readonly as?: Omit<Identity, "key" | "choices"> | Refusal;
-  /** What Row Level Security knows of a caller who is not a user but acts for one. */
+  /**
+   * What Row Level Security knows of a caller who is not a user but acts for
+   * one.
+   */
   readonly claims?: Access["claims"];
   /** For the handler, in place of a request whose body has been read. */
   readonly request?: Request;
@@ -112,7 +121,10 @@ export class Steps {
     return readCredentials(request, this.#webSocket);
   }
 
-  /** The key that the request presents, if it is the project's and has not been exposed. Null if it presents none. */
+  /**
+   * The key that the request presents, if it is the project's and has not been
+   * exposed. Null if it presents none.
+   */
   findKey(
     request: Request,
     credentials: Credentials,
@@ -122,7 +134,10 @@ export class Steps {
     return checkExposure(request, credentials, key, this.#keyring) ?? found;
   }
 
-  /** Refuses a key that is switched off or deleted. Only a secret key's first check is waited for. */
+  /**
+   * Refuses a key that is switched off or deleted. Only a secret key's first
+   * check is waited for.
+   */
   checkLive(key: RuledKey): Refusal | undefined | Promise<Refusal | undefined> {
     if (key.refusal) return key.refusal;
     const { revocation } = this.#project;
@@ -133,7 +148,10 @@ export class Steps {
       : undefined;
   }
 
-  /** The user whom `Authorization` proves, or null when it claims none. A bad token never counts as none. */
+  /**
+   * The user whom `Authorization` proves, or null when it claims none. A bad
+   * token never counts as none.
+   */
   findUser(
     request: Request,
     credentials: Credentials,
@@ -154,7 +172,9 @@ export class Steps {
       this.#loadVerifier().then((tokens) => tokens.verify(token, asker));
   }
 
-  /** The handler's context. It is a promise only where a token has to be minted. */
+  /**
+   * The handler's context. It is a promise only where a token has to be minted.
+   */
   createContext(
     { caller, key, as, claims }: Admission,
   ): RequestContext | Refusal | Promise<RequestContext> {
@@ -168,7 +188,8 @@ export class Steps {
       admin,
       claims: claims ?? caller.user?.claims ?? { role: caller.role },
     });
-    // Realtime reads its token without waiting, so that must be there before the handler runs.
+    // Realtime reads its token without waiting, so that must be there before
+    // the handler runs.
     const forOwn = own instanceof Refusal ? undefined : mintedFor(own);
     const forAdmin = admin && mintedFor(admin);
     return forOwn || forAdmin
@@ -176,7 +197,10 @@ export class Steps {
       : context;
   }
 
-  /** A worker that sees no token, such as a scheduled job's, starts without this code. */
+  /**
+   * A worker that sees no token, such as a scheduled job's, starts without this
+   * code.
+   */
   async #loadVerifier(): Promise<TokenVerifier> {
     const { createTokenVerifier } = await import("./users/token_verifier.ts");
     return this.#tokens ??= createTokenVerifier(

@@ -1,4 +1,7 @@
-/** Publishable keys are public and run as `anon`. Secret keys bypass Row Level Security. */
+/**
+ * Publishable keys are public and run as `anon`. Secret keys bypass Row Level
+ * Security.
+ */
 export type KeyKind = "publishable" | "secret";
 
 /** Who may call. In `kind:NAME`, a final `*` matches any ending. */
@@ -16,7 +19,10 @@ export interface OptionalRule<C extends Caller = Caller> {
 export interface Policy {
   /** One rule or a list. Any one admits, and their order never matters. */
   readonly allow: Rule | OptionalRule | readonly (Rule | OptionalRule)[];
-  /** Adds `context.admin`, which bypasses RLS: `true`, or the name of the secret key to use. */
+  /**
+   * Adds `context.admin`, which bypasses RLS: `true`, or the name of the secret
+   * key to use.
+   */
   readonly admin?: boolean | string;
   /** What is asked of a user, whenever there is one. */
   readonly user?: UserOptions;
@@ -24,13 +30,18 @@ export interface Policy {
   readonly cors?: CorsOptions | false;
   /** supabase-js's options, for both clients. */
   readonly client?: ClientOptions;
-  /** Lets a WebSocket upgrade carry `apikey` and `access_token` in its query. */
+  /**
+   * Lets a WebSocket upgrade carry `apikey` and `access_token` in its query.
+   */
   readonly webSocket?: boolean;
   /** Limits each caller's requests, counted in Postgres. */
   readonly rateLimit?: RateLimit;
   /** Keeps in Postgres when each key last called this function. */
   readonly recordUsage?: boolean;
-  /** Receives every event, or `false` for silence. Default: JSON lines on the console. */
+  /**
+   * Receives every event, or `false` for silence. Default: JSON lines on the
+   * console.
+   */
   readonly log?: ((event: LogEvent) => unknown) | false;
   /** Read in place of the process environment. */
   readonly env?: Readonly<Record<string, string | undefined>>;
@@ -38,7 +49,10 @@ export interface Policy {
 
 /** Which web pages may call a function, and what they may send and read. */
 export interface CorsOptions {
-  /** A `*` matches within one label of the host, or any port. Default: any origin. */
+  /**
+   * A `*` matches within one label of the host, or any port. Default: any
+   * origin.
+   */
   readonly origins?: readonly string[];
   /** Lets pages send cookies. It needs `origins`. */
   readonly credentials?: boolean;
@@ -80,17 +94,26 @@ export interface UserOptions {
   readonly aal?: "aal1" | "aal2";
   /** The `role` claims admitted. Default: `["authenticated"]`. */
   readonly roles?: readonly string[];
-  /** Claims by dotted path, such as `"app_metadata.role"`. A list means any of its values. */
+  /**
+   * Claims by dotted path, such as `"app_metadata.role"`. A list means any of
+   * its values.
+   */
   readonly claims?: Readonly<
     Record<string, ClaimValue | readonly ClaimValue[]>
   >;
-  /** The apps whose tokens from the project's OAuth server are admitted. Default: none. */
+  /**
+   * The apps whose tokens from the project's OAuth server are admitted.
+   * Default: none.
+   */
   readonly oauthClients?: boolean | readonly string[];
   /** Asks Auth on every request, so that a sign-out counts at once. */
   readonly checkSession?: boolean;
   /** Third-party providers whose users are admitted too. */
   readonly issuers?: readonly Issuer[];
-  /** The `aud` asked of the project's own tokens, or `false` for none. Default: `"authenticated"`. */
+  /**
+   * The `aud` asked of the project's own tokens, or `false` for none. Default:
+   * `"authenticated"`.
+   */
   readonly audience?: string | readonly string[] | false;
   /** Verifies HS256 tokens here, in place of asking Auth. */
   readonly jwtSecret?: string | undefined;
@@ -137,7 +160,10 @@ export interface ApiKey {
   readonly fingerprint: string;
 }
 
-/** The claims of a verified token. Users can edit `user_metadata`: never authorize on it. */
+/**
+ * The claims of a verified token. Users can edit `user_metadata`: never
+ * authorize on it.
+ */
 export interface Claims {
   /** The user's id. */
   readonly sub: string;
@@ -196,7 +222,10 @@ export interface Webhook {
   readonly id: string | null;
 }
 
-/** A key that the app gave to one of its customers. It never holds the key itself. */
+/**
+ * A key that the app gave to one of its customers. It never holds the key
+ * itself.
+ */
 export interface AppKey {
   /** What the key is rotated and revoked by. */
   readonly id: string;
@@ -212,7 +241,9 @@ export interface AppKey {
 export interface Caller<K = ApiKey | null, U = User | null> {
   /** The Postgres role that `supabase` runs as. */
   readonly role: string;
-  /** Null when a rule admitted a request that has none of the project's keys. */
+  /**
+   * Null when a rule admitted a request that has none of the project's keys.
+   */
   readonly key: K;
   /** Never null when every rule is `"user"`. */
   readonly user: U;
@@ -239,7 +270,9 @@ export type CallerOf<Allow, Rules = RulesOf<Allow>, WithoutKey = false> =
       & { readonly webhook?: undefined; readonly appKey?: undefined })
   | (Rules extends OptionalRule<infer C> ? C : never);
 
-/** What a handler gets beside the request, with the clients of one entry point. */
+/**
+ * What a handler gets beside the request, with the clients of one entry point.
+ */
 export type ContextWith<P extends Policy, Client> =
   & {
     readonly caller: CallerOf<
@@ -267,7 +300,10 @@ export interface LogEvent {
     | "logs_dropped";
   /** The refusal's code. */
   readonly code?: string;
-  /** A valid key's name and fingerprint, or an unknown one's prefix and next 6 characters. */
+  /**
+   * A valid key's name and fingerprint, or an unknown one's prefix and next 6
+   * characters.
+   */
   readonly key?: Pick<ApiKey, "name" | "fingerprint"> | string;
   /** The cause, with keys, tokens and query strings taken out. */
   readonly message?: string;

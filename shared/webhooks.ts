@@ -27,7 +27,8 @@ import type {
 
 export type * from "./webhooks/types.ts";
 
-// An unset variable is a fault of the environment, which must not stop the function from starting.
+// An unset variable is a fault of the environment, which must not stop the
+// function from starting.
 const isVariable: Test = either(
   is(undefined, null),
   (value) => typeof value === "string",

@@ -5,14 +5,20 @@ const MAX_BODY_BYTES = 16 * 1024;
 /** A field's test, and how to tell the caller what passes it. */
 export type Field = [test: (value: unknown) => boolean, expected: string];
 
-/** Text that Postgres can store: it takes neither NUL nor half of a surrogate pair. */
+/**
+ * Text that Postgres can store: it takes neither NUL nor half of a surrogate
+ * pair.
+ */
 export const TEXT: Field = [
   (value) =>
     typeof value === "string" && /^[^\0\p{Surrogate}]{1,2000}$/u.test(value),
   "text of 1 to 2000 characters",
 ];
 
-/** The body as a JSON object with the `required` fields and only known ones, or the 4xx to send. */
+/**
+ * The body as a JSON object with the `required` fields and only known ones, or
+ * the 4xx to send.
+ */
 export async function readFields(
   request: Request,
   fields: Record<string, Field>,
@@ -100,7 +106,10 @@ export function wrongMethod(allowed: string): Response {
   return response;
 }
 
-/** Postgres's code for a row that points at nothing, such as a user who has been deleted. */
+/**
+ * Postgres's code for a row that points at nothing, such as a user who has been
+ * deleted.
+ */
 export const FOREIGN_KEY_VIOLATION = "23503";
 
 /** A token outlives its user's deletion, until it expires. */

@@ -1,5 +1,6 @@
-// GET /app-keys, POST /app-keys, POST /app-keys/<id>/rotate and DELETE /app-keys/<id>.
-// Only a user is admitted: a key that could make keys would outlive its own revocation.
+// GET /app-keys, POST /app-keys, POST /app-keys/<id>/rotate and DELETE
+// /app-keys/<id>. Only a user is admitted: a key that could make keys would
+// outlive its own revocation.
 import {
   AppKeyError,
   createAppKey,
@@ -47,7 +48,8 @@ async function route(
   request: Request,
   { caller, admin }: Context<typeof policy>,
 ): Promise<Response> {
-  // `admin` reaches everybody's keys, so the owner never comes from the request.
+  // `admin` reaches everybody's keys, so the owner never comes from the
+  // request.
   const owner = caller.user.id;
   const [_slug, id, ...rest] = new URL(request.url).pathname.split("/")
     .filter(Boolean);

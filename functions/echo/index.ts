@@ -1,4 +1,5 @@
-// A WebSocket for signed-in users: wss://…/functions/v1/echo?apikey=<publishable>&access_token=<token>
+// A WebSocket for signed-in users:
+// wss://…/functions/v1/echo?apikey=<publishable>&access_token=<token>
 import { errorResponse, guard } from "../../shared/lean.ts";
 
 declare const EdgeRuntime:
@@ -24,7 +25,8 @@ export default {
       if (socket.readyState === WebSocket.OPEN) socket.send(data);
     };
 
-    // The token is checked only at the upgrade, so the socket must not outlive it.
+    // The token is checked only at the upgrade, so the socket must not outlive
+    // it.
     const lifetime = Math.min(
       caller.user.claims.exp * 1000 - Date.now(),
       MAX_DELAY_MS,

@@ -20,7 +20,8 @@ export default {
       if (request.method !== "POST") return wrongMethod("POST");
       const fields = await readFields(request, { message: TEXT }, ["message"]);
       if (fields instanceof Response) return fields;
-      // Only `admin` may write this table, so this function and its limit are the one way in.
+      // Only `admin` may write this table, so this function and its limit are
+      // the one way in.
       const { error } = await admin.from("feedback").insert({
         message: fields.message,
         user_id: caller.user?.id,

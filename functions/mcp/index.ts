@@ -1,4 +1,5 @@
-// An MCP server over the notes table. Row Level Security holds for its tools as it does for the app.
+// An MCP server over the notes table. Row Level Security holds for its tools as
+// it does for the app.
 import {
   type CallToolResult,
   createMcpHandler,
@@ -9,7 +10,8 @@ import { type Client, guard } from "../../shared/lean.ts";
 import { mcp } from "../../shared/mcp.ts";
 
 export default {
-  // Each request gets a server of its own, so that no tool can hold another caller's client.
+  // Each request gets a server of its own, so that no tool can hold another
+  // caller's client.
   fetch: guard(
     { allow: mcp() },
     (request, { supabase }) =>

@@ -1,5 +1,6 @@
-// The notes, for a customer's own program: GET needs the scope notes:read, and POST notes:write.
-// The key acts as its owner, so the policies of the notes table apply unchanged.
+// The notes, for a customer's own program: GET needs the scope notes:read, and
+// POST notes:write. The key acts as its owner, so the policies of the notes
+// table apply unchanged.
 import { appKey } from "../../shared/app_keys.ts";
 import { guard } from "../../shared/lean.ts";
 import { readFields, TEXT, wrongMethod } from "../_shared/http.ts";

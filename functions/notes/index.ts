@@ -1,5 +1,5 @@
-// GET /notes?limit=&before=, POST /notes, PATCH /notes/<id> and DELETE /notes/<id>.
-// Nothing here asks who owns a note: Row Level Security decides.
+// GET /notes?limit=&before=, POST /notes, PATCH /notes/<id> and DELETE
+// /notes/<id>. Nothing here asks who owns a note: Row Level Security decides.
 import { type Context, errorResponse, guard } from "../../shared/lean.ts";
 import {
   accountGone,
@@ -68,7 +68,10 @@ export async function route(
   );
 }
 
-/** Newest first. Paging by id neither skips nor repeats a note when others come and go. */
+/**
+ * Newest first. Paging by id neither skips nor repeats a note when others come
+ * and go.
+ */
 async function list(
   supabase: Client,
   query: URLSearchParams,
@@ -92,7 +95,8 @@ async function list(
   const found = await olderThan(supabase, before, size + 1);
   const notes = found.slice(0, size);
   const last = notes.at(-1)?.id;
-  // A short page may be the API's max_rows at work, so it does not prove that the notes have run out.
+  // A short page may be the API's max_rows at work, so it does not prove that
+  // the notes have run out.
   const hasMore = last &&
     (found.length > size || (await olderThan(supabase, last, 1)).length > 0);
   return Response.json({ notes, next: hasMore ? last : null });
@@ -106,7 +110,8 @@ async function olderThan(
   const page = supabase.from("notes").select(COLUMNS).order("id", {
     ascending: false,
   }).limit(count);
-  // The app retries with its own pauses; retrying here too would keep it waiting for seconds.
+  // The app retries with its own pauses; retrying here too would keep it
+  // waiting for seconds.
   const { data } = await (id ? page.lt("id", id) : page).retry(false)
     .throwOnError();
   return data;
@@ -134,7 +139,10 @@ function written(
     : Response.json(data, { status });
 }
 
-/** Also the answer for somebody else's note, so that nobody learns which ones exist. */
+/**
+ * Also the answer for somebody else's note, so that nobody learns which ones
+ * exist.
+ */
 function notFound(): Response {
   return errorResponse(
     404,
@@ -144,7 +152,9 @@ function notFound(): Response {
   );
 }
 
-/** Takes every time that it lets in, as Postgres or the Data API gives it back. */
+/**
+ * Takes every time that it lets in, as Postgres or the Data API gives it back.
+ */
 function isTime(value: unknown): boolean {
   const shape =
     /^([1-9]\d{3}-\d\d-\d\d)[T ]((?:[01]\d|2[0-3])(?::[0-5]\d){2})(?:\.\d{1,9})?(?:Z|([+-](?:0\d|1[0-4]))(:[0-5]\d)?)$/;

@@ -1,4 +1,5 @@
-// A scheduled job. The `*` lets the key rotate from `cron` to `cron_2` with no redeploy.
+// A scheduled job. The `*` lets the key rotate from `cron` to `cron_2` with no
+// redeploy.
 import { guard } from "../../shared/lean.ts";
 import { wrongMethod } from "../_shared/http.ts";
 

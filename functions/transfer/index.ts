@@ -1,5 +1,6 @@
-// POST { from, to, amount } moves an amount between two of the caller's budgets, wholly or not at all.
-// Nothing here asks who owns a budget: Row Level Security decides.
+// POST { from, to, amount } moves an amount between two of the caller's
+// budgets, wholly or not at all. Nothing here asks who owns a budget: Row Level
+// Security decides.
 import { appKey } from "../../shared/app_keys.ts";
 import { errorResponse, guard } from "../../shared/lean.ts";
 import { transaction } from "../../shared/sql.ts";

@@ -1,4 +1,5 @@
-// A key is a prefix, an underscore, 160 random bits and a 32-bit checksum, the last two in hex.
+// A key is a prefix, an underscore, 160 random bits and a 32-bit checksum, the
+// last two in hex.
 import { randomBytes } from "node:crypto";
 import { sha256 } from "../lib/values.ts";
 
@@ -9,7 +10,10 @@ const SHOWN = 4;
 
 /** `sb_` is how Supabase's gateway and clients know the project's own keys. */
 export const PREFIX = /^(?!sb(_|$))[a-z][\w-]{0,31}$/i;
-/** Looser than a key, so that a mistyped one is refused as one. No JWT fits, since those have dots. */
+/**
+ * Looser than a key, so that a mistyped one is refused as one. No JWT fits,
+ * since those have dots.
+ */
 const SHAPE = /^(?!sb_)[a-z][\w-]{0,31}_[\da-z]{44,52}$/i;
 
 /** A new key, and what Postgres may know of it. */
@@ -32,7 +36,9 @@ export function hasKeyShape(text: string): boolean {
   return SHAPE.test(text);
 }
 
-/** The checksum proves nothing. It only spares Postgres the junk and the typos. */
+/**
+ * The checksum proves nothing. It only spares Postgres the junk and the typos.
+ */
 export function isWellFormed(text: string): boolean {
   return hasKeyShape(text) &&
     text.endsWith(checksumOf(text.slice(0, -CHECKSUM)));

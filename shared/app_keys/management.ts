@@ -13,9 +13,14 @@ import { isRecord } from "../lib/values.ts";
 import { NAME, SCOPES } from "./fields.ts";
 import { generateKey, PREFIX, prefixOf } from "./format.ts";
 
-/** `context.admin` of either entry point, or any supabase-js client that has a secret key. */
+/**
+ * `context.admin` of either entry point, or any supabase-js client that has a
+ * secret key.
+ */
 export interface AdminClient {
-  /** The functions are in `public`, whichever schema the client uses otherwise. */
+  /**
+   * The functions are in `public`, whichever schema the client uses otherwise.
+   */
   schema(name: never): unknown;
 }
 
@@ -33,7 +38,10 @@ export interface NewAppKeyOptions {
   readonly prefix?: string;
 }
 
-/** One key of one owner. The owner is asked for so that nobody can name another's key. */
+/**
+ * One key of one owner. The owner is asked for so that nobody can name
+ * another's key.
+ */
 export interface AppKeyOfOwner {
   /** The user's id. */
   readonly owner: string;
@@ -105,7 +113,8 @@ const NEW_KEY: Shape<NewAppKeyOptions> = {
 };
 
 /**
- * Makes a key. It throws an `AppKeyError` if the owner is unknown or at the limit.
+ * Makes a key. It throws an `AppKeyError` if the owner is unknown or at the
+ * limit.
  *
  * @example
  * ```ts
@@ -134,7 +143,10 @@ export async function createAppKey(
   });
 }
 
-/** The owner's keys, newest first. Expired ones are listed, and revoked ones are not. */
+/**
+ * The owner's keys, newest first. Expired ones are listed, and revoked ones are
+ * not.
+ */
 export async function listAppKeys(
   admin: AdminClient,
   options: { readonly owner: string },
@@ -148,9 +160,9 @@ export async function listAppKeys(
 }
 
 /**
- * Makes a key with the name, scopes, expiry and prefix of a live one, which ends
- * after `overlapSeconds` (default: at once). It throws an `AppKeyError` if there
- * is no such key, or that has been rotated already.
+ * Makes a key with the name, scopes, expiry and prefix of a live one, which
+ * ends after `overlapSeconds` (default: at once). It throws an `AppKeyError` if
+ * there is no such key, or that has been rotated already.
  */
 export async function rotateAppKey(
   admin: AdminClient,
@@ -174,7 +186,10 @@ export async function rotateAppKey(
   });
 }
 
-/** Ends a key, which counts everywhere within 10 s. False if that owner has no such key. */
+/**
+ * Ends a key, which counts everywhere within 10 s. False if that owner has no
+ * such key.
+ */
 export async function revokeAppKey(
   admin: AdminClient,
   options: AppKeyOfOwner,
@@ -205,7 +220,10 @@ async function issue(
   return { ...answer, key };
 }
 
-/** A generated `Database` type may not know these functions, so the client is called untyped. */
+/**
+ * A generated `Database` type may not know these functions, so the client is
+ * called untyped.
+ */
 interface Untyped {
   rpc(name: string, args: object): PromiseLike<
     { data: unknown; error: { code?: string; message: string } | null }
@@ -229,7 +247,10 @@ async function call<Answer>(
   );
 }
 
-/** JavaScript reads almost any text as a date, and 30 February as a day in March. */
+/**
+ * JavaScript reads almost any text as a date, and 30 February as a day in
+ * March.
+ */
 function isTime(value: unknown): boolean {
   const text = value instanceof Date ? value.toJSON() : value;
   if (typeof text !== "string" || Number.isNaN(Date.parse(text))) return false;

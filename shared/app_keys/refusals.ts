@@ -1,6 +1,9 @@
 import { errorResponse, Refusal, REFUSALS } from "../http/refusals.ts";
 
-/** The core's sentences speak of the project's keys, which would mislead an app's customer. */
+/**
+ * The core's sentences speak of the project's keys, which would mislead an
+ * app's customer.
+ */
 // deno-fmt-ignore
 const WORDS = {
   missing_api_key: ["The request has no API key.", "Send your key in the x-api-key header, or as Authorization: Bearer <key>."],

@@ -13,7 +13,10 @@ import { AppKeyRefusal } from "./refusals.ts";
 import { BROKEN_KEY, readSigner } from "./signing_key.ts";
 import { createVerifier, type LiveKey } from "./verifier.ts";
 
-/** A caller whom `appKey()` admitted. `key` is the publishable key that came beside it, if any. */
+/**
+ * A caller whom `appKey()` admitted. `key` is the publishable key that came
+ * beside it, if any.
+ */
 export interface AppKeyCaller extends Caller<ApiKey | null, null> {
   /** The customer's key. */
   readonly appKey: AppKey;
@@ -59,7 +62,10 @@ function createJudge(
   const verify = createVerifier(steps.books);
   const tokens = new WeakMap<LiveKey, Promise<MintedToken | Refusal>>();
 
-  /** One token for each verdict. A key that cannot sign fails only a handler that uses `supabase`. */
+  /**
+   * One token for each verdict. A key that cannot sign fails only a handler
+   * that uses `supabase`.
+   */
   function tokenFor(live: LiveKey): Promise<MintedToken | Refusal> | Refusal {
     if (signer instanceof Refusal) return signer;
     let token = tokens.get(live);
@@ -112,14 +118,20 @@ function createJudge(
   };
 }
 
-/** Clients repeat the project's key as Bearer, and a local one can have any shape. */
+/**
+ * Clients repeat the project's key as Bearer, and a local one can have any
+ * shape.
+ */
 function bearerKey({ token, isBearer, apikey }: Credentials): string | null {
   return token && isBearer && token !== apikey && hasKeyShape(token)
     ? token
     : null;
 }
 
-/** None of the project's keys is needed, but a wrong or dead one is refused as anywhere. */
+/**
+ * None of the project's keys is needed, but a wrong or dead one is refused as
+ * anywhere.
+ */
 async function keyBeside(
   steps: Steps,
   request: Request,

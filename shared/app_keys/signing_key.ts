@@ -20,14 +20,17 @@ const NO_KEY = misconfigured(
   "An app key's `supabase` needs KEYGATE_SIGNING_KEY or KEYGATE_JWT_SECRET. sql.ts needs neither.",
 );
 
-/** What signs the tokens that are minted for keys' owners, or why nothing can. */
+/**
+ * What signs the tokens that are minted for keys' owners, or why nothing can.
+ */
 export function readSigner(
   { read, jwtSecret }: Environment,
   hide: (secret: string) => void,
 ): Signer | Refusal {
   const text = read("KEYGATE_SIGNING_KEY");
   if (!text) return jwtSecret ? new TextEncoder().encode(jwtSecret) : NO_KEY;
-  // By their look and not by name, so that those of a broken key are hidden too.
+  // By their look and not by name, so that those of a broken key are hidden
+  // too.
   for (const [part] of text.matchAll(/[\w+/-]{20,}/g)) hide(part);
 
   // A shell or a dashboard may have kept the backslashes of a quoted value.
@@ -36,7 +39,8 @@ export function readSigner(
   const keys = [isRecord(parsed) ? parsed.keys ?? parsed : parsed].flat()
     .filter(isRecord).filter((key) => key.d ?? key.k);
   if (keys.length !== 1) return BROKEN_KEY;
-  // The CLI writes `key_ops: ["sign", "verify"]`, which Web Crypto refuses in a private key.
+  // The CLI writes `key_ops: ["sign", "verify"]`, which Web Crypto refuses in a
+  // private key.
   const { key_ops: _ops, ...key } = keys[0];
   const alg = key.alg ?? ALGORITHMS.get(key.crv ?? key.kty);
   return { ...key, alg } as JWK;

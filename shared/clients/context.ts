@@ -14,10 +14,16 @@ export interface Access {
   readonly claims: { readonly role: string };
 }
 
-/** Under this key a context has `() => Access`, which a copy keeps and a log line does not show. */
+/**
+ * Under this key a context has `() => Access`, which a copy keeps and a log
+ * line does not show.
+ */
 export const ACCESS: unique symbol = Symbol("access");
 
-/** A handler's context. Each client is built on first use, and for this request alone. */
+/**
+ * A handler's context. Each client is built on first use, and for this request
+ * alone.
+ */
 export class RequestContext {
   readonly caller: Caller;
   readonly [ACCESS]: () => Access;
@@ -29,7 +35,8 @@ export class RequestContext {
     this.caller = caller;
     this[ACCESS] = () => access;
     this.#access = access;
-    // The getters are the object's own, so that `{ ...context }` keeps the clients.
+    // The getters are the object's own, so that `{ ...context }` keeps the
+    // clients.
     Object.defineProperty(this, "supabase", {
       enumerable: true,
       get: this.#getSupabase,
@@ -55,7 +62,10 @@ export class RequestContext {
   }
 }
 
-/** Stands in for a client that cannot be built. A handler may name it; only using it fails. */
+/**
+ * Stands in for a client that cannot be built. A handler may name it; only
+ * using it fails.
+ */
 function unusable(refusal: Refusal): object {
   return new Proxy({}, {
     get() {

@@ -9,11 +9,16 @@ export interface Project {
   readonly revocation: Revocation;
 }
 
-/** Whom a client acts as. With neither `session` nor `minted`, that is its key's role. */
+/**
+ * Whom a client acts as. With neither `session` nor `minted`, that is its key's
+ * role.
+ */
 export interface Identity {
   /** The caller's own key, or the one that the module picked. */
   readonly key: Key;
-  /** For a key that the module picked: all that it may pick from, best first. */
+  /**
+   * For a key that the module picked: all that it may pick from, best first.
+   */
   readonly choices?: readonly Key[];
   /** A verified user, and the token that they sent. */
   readonly session?: { readonly user: User; readonly token: string };

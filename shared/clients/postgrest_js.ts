@@ -14,7 +14,8 @@ export function dataClient(
 ): object {
   return new PostgrestClient(`${project.url}/rest/v1`, {
     ...db,
-    // As in supabase-js. With none, the API's first exposed schema would be meant.
+    // As in supabase-js. With none, the API's first exposed schema would be
+    // meant.
     schema: (db?.schema ?? "public") as "public",
     headers: global?.headers,
     fetch: global?.fetch,

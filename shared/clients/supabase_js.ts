@@ -41,7 +41,9 @@ class CallersClient extends SupabaseClient {
   }
 }
 
-/** A supabase-js client whose every part acts as `identity` from its first use. */
+/**
+ * A supabase-js client whose every part acts as `identity` from its first use.
+ */
 export function fullClient(
   project: Project,
   identity: Identity,
@@ -68,7 +70,8 @@ export function fullClient(
       ),
     },
   }, () => authAs(project, identity, global));
-  // `subscribe()` reads this at once, and a join with no token runs as the key's own role.
+  // `subscribe()` reads this at once, and a join with no token runs as the
+  // key's own role.
   client.realtime.accessTokenValue = userToken ?? minted?.latest() ?? null;
   (client.realtime as { [INSPECT]?: unknown })[INSPECT] = hidden;
   coverOwnFetch(client, (base) => fetchAs(project, identity, base));
@@ -102,7 +105,10 @@ function socketAs(
   };
 }
 
-/** `from(table, { fetch })` takes the place of the client's fetch, which holds the credentials. */
+/**
+ * `from(table, { fetch })` takes the place of the client's fetch, which holds
+ * the credentials.
+ */
 function coverOwnFetch(client: object, cover: (base: Fetch) => Fetch): void {
   const { rest } = client as {
     rest: { baseFetch: Fetch; wrapFetch(fetch: Fetch): Fetch };
@@ -111,7 +117,10 @@ function coverOwnFetch(client: object, cover: (base: Fetch) => Fetch): void {
   rest.wrapFetch = (own) => wrapFetch(own === baseFetch ? own : cover(own));
 }
 
-/** Auth's client, signed in as the caller. A minted token gets no session: it must not edit an account. */
+/**
+ * Auth's client, signed in as the caller. A minted token gets no session: it
+ * must not edit an account.
+ */
 function authAs(
   project: Project,
   identity: Identity,
@@ -140,7 +149,8 @@ function authAs(
       ...global,
       headers: { ...global?.headers, Authorization: `Bearer ${STAND_IN}` },
     },
-    // Never connected, but supabase-js would look for a WebSocket, which Node 20 lacks.
+    // Never connected, but supabase-js would look for a WebSocket, which Node
+    // 20 lacks.
     realtime: { transport: socketAs(project, identity) },
     auth: {
       storageKey,
@@ -153,7 +163,8 @@ function authAs(
       },
     },
   } as Options);
-  // The stored user is made from claims, which list no factors. Given the token, this asks Auth.
+  // The stored user is made from claims, which list no factors. Given the
+  // token, this asks Auth.
   const level = auth.mfa.getAuthenticatorAssuranceLevel;
   auth.mfa.getAuthenticatorAssuranceLevel = async (token) =>
     level(token ?? (await auth.getSession()).data.session?.access_token);

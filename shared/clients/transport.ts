@@ -80,7 +80,8 @@ async function headersFor(
   let apikey = key.text;
   let token = session?.token;
   if (service === "functions") {
-    // Another function judges the caller for itself, and is never shown a minted token.
+    // Another function judges the caller for itself, and is never shown a
+    // minted token.
     if (key.legacy) token ??= apikey;
     for (const [name, value] of Object.entries(presented ?? {})) {
       fill(name, value);
@@ -94,7 +95,10 @@ async function headersFor(
   return headers;
 }
 
-/** The gateway's clock can be ahead of the Data API's for a moment. Such a call never ran. */
+/**
+ * The gateway's clock can be ahead of the Data API's for a moment. Such a call
+ * never ran.
+ */
 function isClockFault(
   { headers }: Response,
   body: Record<string, unknown>,
@@ -106,13 +110,17 @@ function isClockFault(
   return /issued at future/i.test(`${reason}`);
 }
 
-/** A call that ran must not run again, so the gateway has to confirm that it refused the key, or have said so. */
+/**
+ * A call that ran must not run again, so the gateway has to confirm that it
+ * refused the key, or have said so.
+ */
 async function isKeysFault(
   { revocation }: Project,
   key: Key,
   body: Record<string, unknown>,
 ): Promise<boolean> {
-  // The Data API and Auth give their own refusals a code, and the gateway does not.
+  // The Data API and Auth give their own refusals a code, and the gateway does
+  // not.
   if (body.code ?? body.error_code) return false;
   return await revocation.suspect(key) ?? /api ?key/i.test(`${body.message}`);
 }

@@ -14,7 +14,8 @@ export function addressReader(projectUrl: string, proxies = 0): AddressOf {
       (hosted ? headers.get("cf-connecting-ip") : hops.pop()) ?? "",
     );
     if (proxies === 0 || !peer) return peer;
-    // On hosted, the peer may be in the list too, with the platform's own hops after it.
+    // On hosted, the peer may be in the list too, with the platform's own hops
+    // after it.
     const peerAt = hosted
       ? hops.findLastIndex((hop) => networkOf(hop) === peer)
       : -1;
@@ -23,7 +24,9 @@ export function addressReader(projectUrl: string, proxies = 0): AddressOf {
   };
 }
 
-/** An address in one spelling, or its /64 for IPv6, where one client holds many. */
+/**
+ * An address in one spelling, or its /64 for IPv6, where one client holds many.
+ */
 function networkOf(hop: string): string | undefined {
   const text = hop.trim();
   const ipv4 = /^(\d{1,3}(?:\.\d{1,3}){3})(?::\d+)?$/.exec(text)?.[1];

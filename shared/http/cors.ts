@@ -1,15 +1,24 @@
 import type { Policy } from "../types.ts";
 
 const ALLOW_ORIGIN = "access-control-allow-origin";
-/** No real origin is longer, and a pattern with several `*` is slow on long text. */
+/**
+ * No real origin is longer, and a pattern with several `*` is slow on long
+ * text.
+ */
 const MAX_ORIGIN = 300;
 
-/** Whether a browser is asking for leave to send a request. It sends no credentials with that. */
+/**
+ * Whether a browser is asking for leave to send a request. It sends no
+ * credentials with that.
+ */
 export function isPreflight({ method, headers }: Request): boolean {
   return method === "OPTIONS" && headers.has("access-control-request-method");
 }
 
-/** Allows whatever was asked for: a fixed list of headers breaks when a client adds one. */
+/**
+ * Allows whatever was asked for: a fixed list of headers breaks when a client
+ * adds one.
+ */
 export function preflightResponse({ headers }: Request): Response {
   return new Response(null, {
     status: 204,
@@ -24,7 +33,10 @@ export function preflightResponse({ headers }: Request): Response {
   });
 }
 
-/** Returns what marks a response as readable by the origins that the policy allows. */
+/**
+ * Returns what marks a response as readable by the origins that the policy
+ * allows.
+ */
 export function createCors(
   options: Policy["cors"],
 ): (response: Response, origin: string | null) => Response {
@@ -43,7 +55,8 @@ export function createCors(
       headers.set(ALLOW_ORIGIN, origin);
       if (credentials) headers.set("access-control-allow-credentials", "true");
     } else {
-      // The list also overrules a header that came with a response fetched from elsewhere.
+      // The list also overrules a header that came with a response fetched from
+      // elsewhere.
       headers.delete(ALLOW_ORIGIN);
     }
     if (!/(^|,)\s*origin\s*(,|$)/i.test(headers.get("vary") ?? "")) {
@@ -55,7 +68,10 @@ export function createCors(
     withHeaders(response, (headers) => mark(headers, origin));
 }
 
-/** A `*` never crosses a dot, so `https://*.app.example` admits nobody else's domain. */
+/**
+ * A `*` never crosses a dot, so `https://*.app.example` admits nobody else's
+ * domain.
+ */
 function patternOf(origins: readonly string[]): RegExp {
   const patterns = origins.map((origin) =>
     origin

@@ -8,7 +8,10 @@ const MAX_AUTHORIZATION = 16 * 1024;
 export interface Credentials {
   /** Empty when there is none. */
   readonly apikey: string;
-  /** `Authorization` without its `Bearer` scheme, if it had that. Null when there is none. */
+  /**
+   * `Authorization` without its `Bearer` scheme, if it had that. Null when
+   * there is none.
+   */
   readonly token: string | null;
   /** The SHA-256 of `token`, by which keys and verdicts are looked up. */
   readonly tokenDigest: string;
@@ -19,7 +22,10 @@ export interface Credentials {
   readonly arrivedAt: number;
 }
 
-/** Reads the headers and, since browsers cannot set any on a WebSocket, an upgrade's query. */
+/**
+ * Reads the headers and, since browsers cannot set any on a WebSocket, an
+ * upgrade's query.
+ */
 export function readCredentials(
   request: Request,
   webSocket: boolean,

@@ -1,6 +1,9 @@
 import type { LogEvent } from "../types.ts";
 
-/** Why a request was not served. Apps may branch on these; the sentences may change. */
+/**
+ * Why a request was not served. Apps may branch on these; the sentences may
+ * change.
+ */
 export type RefusalCode =
   | "missing_api_key"
   | "invalid_api_key"
@@ -32,7 +35,9 @@ const UPDATE =
   "Use one of the project's current keys. An installed app may need an update.";
 const SEE_LOGS = "The function's logs give the cause.";
 
-/** Fixed text only, so that no refusal can echo the caller or give away a key. */
+/**
+ * Fixed text only, so that no refusal can echo the caller or give away a key.
+ */
 // deno-fmt-ignore
 export const REFUSALS: Record<RefusalCode, [status: number, error: string, hint: string]> = {
   missing_api_key: [401, "The request has no API key.", "Send a publishable or secret key in the apikey header."],
@@ -62,7 +67,10 @@ export const REFUSALS: Record<RefusalCode, [status: number, error: string, hint:
 
 const BODIES: Partial<Record<RefusalCode, string>> = {};
 
-/** A step's "no". Steps return it rather than throw it, which keeps a flood cheap to turn away. */
+/**
+ * A step's "no". Steps return it rather than throw it, which keeps a flood
+ * cheap to turn away.
+ */
 export class Refusal {
   constructor(
     readonly code: RefusalCode,
@@ -88,7 +96,10 @@ export class Refusal {
   }
 }
 
-/** The operator's fault. The message is for the log, and never holds a variable's content. */
+/**
+ * The operator's fault. The message is for the log, and never holds a
+ * variable's content.
+ */
 export function misconfigured(message: string): Refusal {
   return new Refusal("misconfigured", { message });
 }
@@ -99,7 +110,8 @@ export function unavailable(message: string): Refusal {
 }
 
 /**
- * Builds an error in the shape of a refusal, `{ error, code, hint }`, so that apps parse one shape.
+ * Builds an error in the shape of a refusal, `{ error, code, hint }`, so that
+ * apps parse one shape.
  *
  * @example
  * ```ts

@@ -26,7 +26,9 @@ export function checkExposure(
   }
 }
 
-/** PowerShell and Apps Script also say `Mozilla/`, but name no rendering engine. */
+/**
+ * PowerShell and Apps Script also say `Mozilla/`, but name no rendering engine.
+ */
 function isBrowser(headers: Headers): boolean {
   const agent = headers.get("user-agent") ?? "";
   return headers.get("sec-fetch-site") !== null ||

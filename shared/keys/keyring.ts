@@ -11,8 +11,9 @@ export interface RuledKey extends Key {
 }
 
 /**
- * Keys by fingerprint. Looking up a digest takes the same time among any number of keys, and its
- * timing says nothing about how much of a key a guess got right.
+ * Keys by fingerprint. Looking up a digest takes the same time among any number
+ * of keys, and its timing says nothing about how much of a key a guess got
+ * right.
  */
 export type Keyring = ReadonlyMap<string, RuledKey>;
 
@@ -49,7 +50,10 @@ function namesKey(rule: Rule, kind: KeyKind, name: string): boolean {
     : full === rule;
 }
 
-/** The usable keys of a kind, best first: `default`, the other opaque ones by name, then legacy. */
+/**
+ * The usable keys of a kind, best first: `default`, the other opaque ones by
+ * name, then legacy.
+ */
 export function byPreference(keys: readonly Key[], kind: KeyKind): Key[] {
   const rank = ({ legacy, names }: Key): string =>
     legacy ? "2" : names.includes("default") ? "0" : `1${names[0]}`;

@@ -4,7 +4,9 @@ import type { JWTPayload } from "../lib/deps.ts";
 import { sha256, unverifiedClaims } from "../lib/values.ts";
 import type { Keyring, RuledKey } from "./keyring.ts";
 
-/** The configured key that the request presents, or null when it presents none. */
+/**
+ * The configured key that the request presents, or null when it presents none.
+ */
 export function findKey(
   { apikey, token, tokenDigest, isBearer }: Credentials,
   keyring: Keyring,

@@ -11,7 +11,10 @@ interface Standing {
   revoked: boolean;
   checkedAt: number;
   clearedAt: number;
-  /** The check under way. It ends within 2 s, with whether the gateway gave a verdict by then. */
+  /**
+   * The check under way. It ends within 2 s, with whether the gateway gave a
+   * verdict by then.
+   */
   underWay?: Promise<boolean>;
   isFirst: boolean;
 }
@@ -29,9 +32,13 @@ export class Revocation {
     this.#url = `${projectUrl}/auth/v1/settings`;
   }
 
-  /** Has a key in use checked when that is due. Returns a secret key's first check while that is under way. */
+  /**
+   * Has a key in use checked when that is due. Returns a secret key's first
+   * check while that is under way.
+   */
   watch(key: Key): Promise<unknown> | undefined {
-    // A public key that the gateway refuses opens nothing, so it is watched only to see it come back.
+    // A public key that the gateway refuses opens nothing, so it is watched
+    // only to see it come back.
     const isWatched = key.legacy || key.kind === "secret" ||
       this.isRevoked(key);
     if (!isWatched || key.translation) return undefined;
@@ -56,11 +63,15 @@ export class Revocation {
     });
   }
 
-  /** Asks now, after a 401, whether the key was its cause. Undefined when the gateway does not say. */
+  /**
+   * Asks now, after a 401, whether the key was its cause. Undefined when the
+   * gateway does not say.
+   */
   async suspect(key: Key): Promise<boolean | undefined> {
     if (key.translation) return false;
     const standing = this.#standingOf(key);
-    // A check under way may be older than the deletion, so its yes is not enough.
+    // A check under way may be older than the deletion, so its yes is not
+    // enough.
     await standing.underWay;
     if (standing.revoked || Date.now() - standing.clearedAt < CLEARED_MS) {
       return standing.revoked;
@@ -85,7 +96,8 @@ export class Revocation {
     standing.checkedAt = Date.now();
     const check = getJson(this.#url, { apikey: key.text }).then(
       ({ status }) => {
-        // Any other outcome is an outage, which neither revokes a key nor restores one.
+        // Any other outcome is an outage, which neither revokes a key nor
+        // restores one.
         if (status !== 200 && status !== 401) return false;
         standing.revoked = status === 401;
         return true;

@@ -1,4 +1,7 @@
-/** Values that expire, within a fixed total size. The oldest make room for new ones. */
+/**
+ * Values that expire, within a fixed total size. The oldest make room for new
+ * ones.
+ */
 export class Cache<Value> {
   readonly #entries = new Map<
     string,

@@ -18,7 +18,10 @@ export class FailureMeter {
     { running: number; queue: (() => void)[] }
   >();
 
-  /** The call's result, or the seconds to wait if the source has no failures left. */
+  /**
+   * The call's result, or the seconds to wait if the source has no failures
+   * left.
+   */
   async run<Result extends object | undefined>(
     source: string,
     call: () => Promise<Result>,

@@ -1,4 +1,5 @@
-// Checks of options at set-up. They throw, since a typo must not switch a check off.
+// Checks of options at set-up. They throw, since a typo must not switch a check
+// off.
 import { isRecord } from "./values.ts";
 
 /** Whether a value will do. */
@@ -27,7 +28,10 @@ export const listOf = (test: Test): Test => (value) =>
 export const FLAG: Field = [optional(is(true, false)), "true or false"];
 export const SECTION: Field = [optional(isRecord), "an object"];
 
-/** Throws unless `value` has only the options of `shape`, and each passes its test. */
+/**
+ * Throws unless `value` has only the options of `shape`, and each passes its
+ * test.
+ */
 export function checkShape(
   path: string,
   value: unknown,

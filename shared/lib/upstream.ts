@@ -32,7 +32,10 @@ export async function answerOf(response: Response): Promise<Answer> {
   return { status: response.status, body: isRecord(body) ? body : {} };
 }
 
-/** After several failures in a row, lets one call through every few seconds until one succeeds. */
+/**
+ * After several failures in a row, lets one call through every few seconds
+ * until one succeeds.
+ */
 export function withBreaker<Args extends unknown[], Result>(
   call: (...args: Args) => Promise<Result>,
 ): (...args: Args) => Promise<Result> {

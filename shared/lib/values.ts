@@ -11,7 +11,10 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** Undefined for broken JSON. The parser's error is dropped, since it quotes the text. */
+/**
+ * Undefined for broken JSON. The parser's error is dropped, since it quotes the
+ * text.
+ */
 export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -20,7 +23,10 @@ export function parseJson(text: string): unknown {
   }
 }
 
-/** What a JWT says about itself. It may route or refuse a request, never admit one. */
+/**
+ * What a JWT says about itself. It may route or refuse a request, never admit
+ * one.
+ */
 export function unverifiedClaims(text: string): JWTPayload | undefined {
   if (!text.includes(".")) return undefined;
   try {

@@ -1,4 +1,7 @@
-/** The work's result, or `fallback` once the time is up. The work itself carries on. */
+/**
+ * The work's result, or `fallback` once the time is up. The work itself carries
+ * on.
+ */
 export function within<T>(
   work: Promise<T>,
   milliseconds: number,
@@ -10,7 +13,10 @@ export function within<T>(
   });
 }
 
-/** Lets work outlive its request. It never rejects unhandled, which would end the worker. */
+/**
+ * Lets work outlive its request. It never rejects unhandled, which would end
+ * the worker.
+ */
 export function inBackground(work: Promise<unknown>): void {
   const settled = work.then(() => {}, () => {});
   const runtime = globalThis as {

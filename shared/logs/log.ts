@@ -9,7 +9,10 @@ export type Log = (event: LogEvent) => void;
 // a window gets under half of that.
 const WINDOW_MS = 10_000;
 
-/** How full a window may be for an event still to be written. A flood of one kind leaves room for the rarer kinds. */
+/**
+ * How full a window may be for an event still to be written. A flood of one
+ * kind leaves room for the rarer kinds.
+ */
 function ceilingFor({ level, event, code }: LogEvent): number {
   if (event === "admitted") return 48;
   if (event === "handler_failed") return 36;
@@ -20,7 +23,9 @@ function ceilingFor({ level, event, code }: LogEvent): number {
 /** The platform's limit is per worker, so all guards share this. */
 const budget = { openedAt: 0, written: 0, dropped: 0 };
 
-/** Wraps the policy's `log` so that it sees no secrets and can break no request. */
+/**
+ * Wraps the policy's `log` so that it sees no secrets and can break no request.
+ */
 export function createLog(
   option: Policy["log"],
   secrets: readonly string[],

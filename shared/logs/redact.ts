@@ -6,13 +6,17 @@ const HIDDEN = "[redacted]";
 const CREDENTIAL =
   /sb_(secret|publishable)_[\w-]+|eyJ[\w-]+(\.[\w-]*)*|(?<=_)[\da-f]{48}\b|(?<=:\/\/)[^\s/:]*:\S*(?=@)/g;
 
-/** Takes out of a text whatever is shaped like a credential or a query, or is part of a secret. */
+/**
+ * Takes out of a text whatever is shaped like a credential or a query, or is
+ * part of a secret.
+ */
 export function createRedactor(
   secrets: readonly string[],
 ): (text: string) => string {
   let fragments: Set<string> | undefined;
   return (text) => {
-    // Parsers quote a few characters of their input, so parts of keys are looked for too.
+    // Parsers quote a few characters of their input, so parts of keys are
+    // looked for too.
     const known = fragments ??= new Set(
       secrets.map(randomPart).flatMap(fragmentsOf),
     );
@@ -39,7 +43,10 @@ function fragmentsOf(text: string): string[] {
   );
 }
 
-/** Describes anything that was thrown, without the caller's own credentials, whatever their shape. */
+/**
+ * Describes anything that was thrown, without the caller's own credentials,
+ * whatever their shape.
+ */
 export function describe(
   error: unknown,
   credentials: readonly string[],

@@ -4,7 +4,10 @@ import type { Judge } from "../optional_rules.ts";
 import type { Steps } from "../steps.ts";
 import { ownPath, publicUrlReader } from "./public_urls.ts";
 
-/** The standard's own place, under `/.well-known`, is the gateway's and out of a function's reach. */
+/**
+ * The standard's own place, under `/.well-known`, is the gateway's and out of a
+ * function's reach.
+ */
 const METADATA = "/oauth-protected-resource";
 
 /** Serves the metadata, and points each 401 at it. */
@@ -33,7 +36,8 @@ export function createDiscovery(
           authorization_servers: [auth],
           bearer_methods_supported: ["header"],
         },
-        // It may rest on forwarded headers, which no cache must hand to another caller.
+        // It may rest on forwarded headers, which no cache must hand to another
+        // caller.
         { headers: { "cache-control": "no-store" } },
       );
     },

@@ -1,7 +1,10 @@
 import { misconfigured, type Refusal } from "../http/refusals.ts";
 import type { Environment } from "../setup/environment.ts";
 
-/** Where the world finds a function, and the Auth server that signs its users in. */
+/**
+ * Where the world finds a function, and the Auth server that signs its users
+ * in.
+ */
 export interface PublicUrls {
   readonly resource: string;
   readonly auth: string;
@@ -9,7 +12,10 @@ export interface PublicUrls {
 
 const FUNCTIONS = "/functions/v1";
 
-/** An http(s) URL with no slash at its end, which is safe between a header's quotes. Undefined for anything else. */
+/**
+ * An http(s) URL with no slash at its end, which is safe between a header's
+ * quotes. Undefined for anything else.
+ */
 export function plainUrl(text: string): string | undefined {
   if (!/^https?:\/\/[^?#]+$/i.test(text) || !URL.canParse(text)) {
     return undefined;
@@ -21,12 +27,18 @@ export function plainUrl(text: string): string | undefined {
     : href.replace(/\/+$/, "");
 }
 
-/** The path that a function sees, which starts with its slug. Some gateways leave their own prefix on. */
+/**
+ * The path that a function sees, which starts with its slug. Some gateways
+ * leave their own prefix on.
+ */
 export function ownPath(request: Request): string {
   return new URL(request.url).pathname.replace(/^\/functions\/v1(?=\/)/, "");
 }
 
-/** Anybody can send a forwarded header, so those count only where nothing is configured. */
+/**
+ * Anybody can send a forwarded header, so those count only where nothing is
+ * configured.
+ */
 export function publicUrlReader(
   url: string | undefined,
   { url: internal, slug, read }: Environment,
@@ -35,7 +47,8 @@ export function publicUrlReader(
   if (variable && !plainUrl(variable)) {
     return misconfigured("SUPABASE_PUBLIC_URL is not a plain http(s) URL.");
   }
-  // Plain HTTP means a name inside the project's own network, such as kong:8000.
+  // Plain HTTP means a name inside the project's own network, such as
+  // kong:8000.
   const configured = plainUrl(variable) ??
     (internal.startsWith("https:") ? plainUrl(internal) : undefined) ??
     (url && projectOf(url));

@@ -5,10 +5,15 @@ import type { Fetch } from "../lib/upstream.ts";
 import { isRecord, parseJson } from "../lib/values.ts";
 import type { Key } from "../setup/configured_keys.ts";
 
-/** The module's own way into Postgres, and the name that its records go under. */
+/**
+ * The module's own way into Postgres, and the name that its records go under.
+ */
 export interface Bookkeeping {
   functionName(request: Request): string;
-  /** Calls a function in `public` as `service_role`. The time limit is for each try. */
+  /**
+   * Calls a function in `public` as `service_role`. The time limit is for each
+   * try.
+   */
   call(
     rpc: string,
     args: object,

@@ -43,7 +43,8 @@ export function createRateLimit(
     const chosen = await by?.(request, caller);
     if (chosen !== undefined && chosen !== null) return ["by", chosen];
     if (appKey) return ["app key", appKey.id];
-    // Anonymous accounts are free to make, so each would bring a fresh allowance.
+    // Anonymous accounts are free to make, so each would bring a fresh
+    // allowance.
     if (user && !isAnonymous(user)) return ["user", user.claims.iss, user.id];
     const address = key?.kind === "secret" ? undefined : addressOf(request);
     return address ? ["address", address] : ["key", key?.fingerprint];
@@ -67,7 +68,8 @@ export function createRateLimit(
 
   return async (request, caller) => {
     const who = await whoCounts(request, caller);
-    // With the limit in it, two guards in one function do not spoil each other's count.
+    // With the limit in it, two guards in one function do not spoil each
+    // other's count.
     const bucket = sha256(
       JSON.stringify([books.functionName(request), requests, perSeconds, who]),
     );

@@ -7,7 +7,10 @@ import { inBackground } from "../lib/waiting.ts";
 const EVERY_MS = 60_000;
 const TIMEOUT_MS = 5_000;
 
-/** Logs a key's first admission in each minute and, given `books`, records it in Postgres too. */
+/**
+ * Logs a key's first admission in each minute and, given `books`, records it in
+ * Postgres too.
+ */
 export function createUsage(
   log: Log,
   books?: Bookkeeping,

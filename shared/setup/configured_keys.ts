@@ -16,7 +16,10 @@ export interface Key {
   readonly names: [string, ...string[]];
   readonly legacy: boolean;
   readonly fingerprint: string;
-  /** Set when the gateway does not know this key: the key and the role's token to send it instead. */
+  /**
+   * Set when the gateway does not know this key: the key and the role's token
+   * to send it instead.
+   */
   readonly translation?: {
     readonly apikey: string;
     readonly token: MintedToken;
@@ -33,7 +36,10 @@ export const KEY_ROLES: Record<KeyKind, string> = {
 
 const MINTED_SECONDS = 300;
 
-/** A variable that ends in `KEYS` holds several; one with a `fallback` names only unnamed keys. */
+/**
+ * A variable that ends in `KEYS` holds several; one with a `fallback` names
+ * only unnamed keys.
+ */
 const KEY_VARIABLES: [variable: string, kind: KeyKind, fallback?: string][] = [
   ["SUPABASE_PUBLISHABLE_KEYS", "publishable"],
   ["SUPABASE_SECRET_KEYS", "secret"],
@@ -132,7 +138,10 @@ function entriesOf(
   return Object.entries(parsed);
 }
 
-/** No placeholder may become a secret key, and no powerful key may pass for a publishable one. */
+/**
+ * No placeholder may become a secret key, and no powerful key may pass for a
+ * publishable one.
+ */
 function isKey(text: string, kind: KeyKind): boolean {
   // Anything else could not travel in a header.
   if (!/^[ -~]{20,}$/.test(text)) return false;

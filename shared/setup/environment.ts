@@ -20,7 +20,10 @@ export interface Environment {
   readonly read: Read;
 }
 
-/** Parses the variables once. A fault is returned, so that each request can be told of it. */
+/**
+ * Parses the variables once. A fault is returned, so that each request can be
+ * told of it.
+ */
 export function readEnvironment(source: Policy["env"]): Environment | Refusal {
   const read = readerOf(source);
   try {

@@ -22,7 +22,8 @@ const isClaimValue: Test = either(isText, is(true, false), Number.isFinite);
 const isClaims: Test = (claims) =>
   isRecord(claims) &&
   listOf(either(isClaimValue, listOf(isClaimValue)))(Object.values(claims));
-// Whoever can alter a JWKS in transit can sign in as anybody, so plain HTTP is for this machine.
+// Whoever can alter a JWKS in transit can sign in as anybody, so plain HTTP is
+// for this machine.
 const isTrusted = matches(
   /^(https:|http:\/\/(localhost|127\.0\.0\.1|\[::1\]|host\.docker\.internal)(:\d+)?\/)/,
 );
@@ -52,7 +53,8 @@ const USER: Shape<UserOptions> = {
     "a non-empty list of { issuer, jwksUrl, audience }",
   ],
   audience: [optional(AUDIENCE[0]), AUDIENCE[1]],
-  // The Data API takes no shorter one, and a placeholder would let anybody sign in.
+  // The Data API takes no shorter one, and a placeholder would let anybody sign
+  // in.
   jwtSecret: [
     optional((secret) => clean(secret).length >= 32),
     "the project's JWT secret, of at least 32 characters",
@@ -68,7 +70,10 @@ const ISSUER: Shape<Issuer> = {
   audience: AUDIENCE,
 };
 
-/** Throws on `user` options that make no sense, or that a caller could get round. */
+/**
+ * Throws on `user` options that make no sense, or that a caller could get
+ * round.
+ */
 export function checkUserOptions(
   user: UserOptions,
   rules: readonly Rule[],

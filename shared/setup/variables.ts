@@ -20,7 +20,10 @@ function processVariable(name: string): string | undefined {
     : runtime.process?.env?.[name];
 }
 
-/** Undoes pasting: spaces, line ends, a byte-order mark (all of which `trim` takes) and quotes. */
+/**
+ * Undoes pasting: spaces, line ends, a byte-order mark (all of which `trim`
+ * takes) and quotes.
+ */
 export function clean(value: unknown): string {
   const text = typeof value === "string" ? value.trim() : "";
   if (!/^["'`“‘][^]*["'`”’]$/.test(text)) return text;

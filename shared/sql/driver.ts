@@ -1,6 +1,6 @@
 // deno-lint-ignore-file no-import-prefix ban-unused-ignore ban-unknown-rule-code
-// postgres.js, pinned once, and what this folder uses of it beyond its published types.
-// Run the tests on real Postgres before changing the version.
+// postgres.js, pinned once, and what this folder uses of it beyond its
+// published types. Run the tests on real Postgres before changing the version.
 import postgres from "npm:postgres@4.3.0";
 
 export { postgres };
@@ -15,14 +15,20 @@ export interface Connection {
   destroy(): void;
 }
 
-/** A statement's text and its bound values. A type of 0 has the driver ask Postgres for it. */
+/**
+ * A statement's text and its bound values. A type of 0 has the driver ask
+ * Postgres for it.
+ */
 export interface Built {
   readonly text: string;
   readonly values: unknown[];
   readonly oids: number[];
 }
 
-/** What the tag returns. It is sent when it is first awaited, by a call of its `handler`. */
+/**
+ * What the tag returns. It is sent when it is first awaited, by a call of its
+ * `handler`.
+ */
 export interface Query extends Promise<unknown> {
   handler: (query: Query) => void;
   /** Set once it has been sent. */

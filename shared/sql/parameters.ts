@@ -1,6 +1,9 @@
 import type { Built } from "./driver.ts";
 
-/** Postgres works out the type of such a value from the statement, as it does for a literal. */
+/**
+ * Postgres works out the type of such a value from the statement, as it does
+ * for a literal.
+ */
 const UNKNOWN = 705;
 const BYTEA = 17;
 
@@ -28,7 +31,10 @@ function hasOneSpelling(value: unknown): boolean {
     value instanceof Date || Object.getPrototypeOf(value) === Object.prototype;
 }
 
-/** The parameters that are plainly arrays: `any($1)`, `all($1)` and `$1::text[]`. JSON spells its items otherwise. */
+/**
+ * The parameters that are plainly arrays: `any($1)`, `all($1)` and
+ * `$1::text[]`. JSON spells its items otherwise.
+ */
 function arraysIn(text: string): Set<number> {
   const found = text.matchAll(
     /\b(?:any|all)\s*\(\s*\$(\d+)\s*\)|\$(\d+)\s*::\s*(?!json)[\w.]+\s*\[/gi,

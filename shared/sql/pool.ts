@@ -4,14 +4,25 @@ import type { Read } from "../setup/variables.ts";
 import { postgres } from "./driver.ts";
 import { connectSecurely, NEEDS_OWN_TLS } from "./tls.ts";
 
-/** Every worker has a pool of its own, and a small project has 60 connections in all. */
+/**
+ * Every worker has a pool of its own, and a small project has 60 connections in
+ * all.
+ */
 export const POOL_SIZE = 5;
-/** By default the driver's pauses grow to 20 s, for which a restarted database would stay unused. */
+/**
+ * By default the driver's pauses grow to 20 s, for which a restarted database
+ * would stay unused.
+ */
 const RECONNECT_MS = 200;
 
-/** An `@` after the host means a password with a bare `/` or `?`, part of which would pass for the host. */
+/**
+ * An `@` after the host means a password with a bare `/` or `?`, part of which
+ * would pass for the host.
+ */
 const DATABASE_URL = /^postgres(ql)?:\/\/[^/?]*([/?][^@]*)?$/i;
-/** The dashboard adds these for other drivers, and Postgres would refuse them. */
+/**
+ * The dashboard adds these for other drivers, and Postgres would refuse them.
+ */
 const FOREIGN_PARAMETERS = ["pgbouncer", "connection_limit", "supa"];
 
 const OPTIONS = {
@@ -23,8 +34,8 @@ const OPTIONS = {
   backoff: () => RECONNECT_MS / 1000,
   // A notice can quote a caller's data.
   onnotice: () => {},
-  // Otherwise the first custom type is looked up in mid-transaction, on a second
-  // connection, which a full pooler would never grant.
+  // Otherwise the first custom type is looked up in mid-transaction, on a
+  // second connection, which a full pooler would never grant.
   eager_types: true,
   // Idle connections keep no script or test from ending.
   unref_sockets: true,
@@ -34,7 +45,10 @@ const OPTIONS = {
 const pools = new Map<string, postgres.Sql>();
 const firstUses = new WeakMap<postgres.Sql, Promise<void>>();
 
-/** This worker's pool for the project's database. It throws a refusal that never quotes the URL. */
+/**
+ * This worker's pool for the project's database. It throws a refusal that never
+ * quotes the URL.
+ */
 export function poolFor(read: Read): postgres.Sql {
   const variable = read("KEYGATE_DB_URL")
     ? "KEYGATE_DB_URL"
@@ -66,13 +80,17 @@ export async function reserve(
     return await reserved;
   } catch (error) {
     if (signal.aborted) throw error;
-    // Between its attempts the driver repeats the last one's error, which may be out of date.
+    // Between its attempts the driver repeats the last one's error, which may
+    // be out of date.
     await pause(RECONNECT_MS + 50);
     return await pool.reserve().signal(signal);
   }
 }
 
-/** While it reads the types, the driver would open further connections that nobody needs. */
+/**
+ * While it reads the types, the driver would open further connections that
+ * nobody needs.
+ */
 async function staySmallUntil(
   reserved: Promise<unknown>,
   { options }: postgres.Sql,

@@ -27,7 +27,8 @@ const TEXT = 25;
 
 /**
  * Drops all that could outlive a transaction. It is `discard all`, which cannot
- * share a round trip, less the statements that a pooler has prepared for others.
+ * share a round trip, less the statements that a pooler has prepared for
+ * others.
  */
 const FORGET = `
   close all; reset session authorization; reset role; reset all;
@@ -100,8 +101,9 @@ async function beginOn(
 }
 
 /**
- * Takes one round trip. Deferred triggers run first, while the role is still the
- * caller's, and the commit comes last, so that an error means that there was none.
+ * Takes one round trip. Deferred triggers run first, while the role is still
+ * the caller's, and the commit comes last, so that an error means that there
+ * was none.
  */
 export async function commit({ sql }: Session): Promise<void> {
   await sql.unsafe(`set constraints all immediate; ${FORGET}; commit`);

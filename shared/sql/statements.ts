@@ -2,13 +2,22 @@ import { opened, type Query } from "./driver.ts";
 import { typeParameters } from "./parameters.ts";
 import type { Session } from "./session.ts";
 
-/** Any of these would drop the caller's role, and leave the connection's own, which bypasses RLS. */
+/**
+ * Any of these would drop the caller's role, and leave the connection's own,
+ * which bypasses RLS.
+ */
 const ENDS_TRANSACTION =
   /^\s*(commit|end|abort|rollback(?!(\s+\w+)?\s+to\b)|prepare\s+transaction)\b/i;
 
-/** The statements of one transaction. They go out one at a time, and only while it lasts. */
+/**
+ * The statements of one transaction. They go out one at a time, and only while
+ * it lasts.
+ */
 export class Statements {
-  /** How results are read, by type. Drizzle changes these, and does so for this transaction alone. */
+  /**
+   * How results are read, by type. Drizzle changes these, and does so for this
+   * transaction alone.
+   */
   readonly parsers: Record<string, unknown> = {};
   /** The error that spoilt the transaction, even if the handler caught it. */
   failure: unknown;
@@ -23,7 +32,8 @@ export class Statements {
     // A query that is made from this one, by `join`, inherits the handler.
     opened(pending).handler = Object.assign((query: Query) => {
       if (!this.isOpen) return query.reject(ended());
-      // Older versions of Supavisor hang on a statement that is sent before the last is answered.
+      // Older versions of Supavisor hang on a statement that is sent before the
+      // last is answered.
       this.#last = this.#last.then(() => this.#run(query, send));
     }, send);
     return pending;

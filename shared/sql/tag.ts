@@ -14,7 +14,10 @@ export type Sql =
 /** Runs a callback inside a savepoint. */
 export type Nest = (work: (sql: Sql) => unknown) => Promise<unknown>;
 
-/** The driver's tag, with its queries put in line, and without the means to give the connection away. */
+/**
+ * The driver's tag, with its queries put in line, and without the means to give
+ * the connection away.
+ */
 export function createTag(statements: Statements, nest: Nest): Sql {
   const driver = statements.session.sql;
   const inLine = (make: unknown) => (...args: unknown[]): unknown => {
@@ -39,7 +42,8 @@ export function createTag(statements: Statements, nest: Nest): Sql {
       await sql`select pg_notify(${channel}, ${String(payload)})`,
     savepoint,
     begin: savepoint,
-    // Drizzle writes to these. The pool's own would hold the password, and be shared with other callers.
+    // Drizzle writes to these. The pool's own would hold the password, and be
+    // shared with other callers.
     options: { parsers: statements.parsers, serializers: {} },
   }) as unknown as Sql;
   return sql;

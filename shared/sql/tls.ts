@@ -1,4 +1,5 @@
-// On Deno 2.1, which the Edge Runtime is built on, the driver's own upgrade to TLS never ends.
+// On Deno 2.1, which the Edge Runtime is built on, the driver's own upgrade to
+// TLS never ends.
 import { Buffer } from "node:buffer";
 import { Duplex } from "node:stream";
 
@@ -13,7 +14,10 @@ export const NEEDS_OWN_TLS: boolean = /(^|Deno v)2\.1\./.test(
   deno?.version.deno ?? "",
 );
 
-/** The driver's `socket` option. Deno always verifies the certificate, against `sslrootcert` too. */
+/**
+ * The driver's `socket` option. Deno always verifies the certificate, against
+ * `sslrootcert` too.
+ */
 export async function connectSecurely(
   { ssl }: { ssl: string | { ca?: Buffer } },
   hostname: string,
@@ -22,7 +26,8 @@ export async function connectSecurely(
   const runtime = deno as typeof Deno;
   const plain = await runtime.connect({ hostname, port });
   let open: Deno.Conn = plain;
-  // The driver gives up by itself, but cannot close what it has not been handed.
+  // The driver gives up by itself, but cannot close what it has not been
+  // handed.
   const timer = setTimeout(() => close(open), HANDSHAKE_MS);
   try {
     plain.setNoDelay();

@@ -13,7 +13,10 @@ export interface TransactionOptions {
   readonly isolation?: "read committed" | "repeatable read" | "serializable";
 }
 
-/** A callback's result. As in postgres.js, a list of queries stands for a list of their results. */
+/**
+ * A callback's result. As in postgres.js, a list of queries stands for a list
+ * of their results.
+ */
 export type Settled<Result> = Result extends readonly unknown[]
   ? { -readonly [At in keyof Result]: Awaited<Result[At]> }
   : Awaited<Result>;
@@ -24,7 +27,10 @@ interface Scope {
   readonly statements: Statements;
   readonly isolation: string | undefined;
   readonly parent?: Scope;
-  /** Its savepoints take turns, since rolling one back would undo a later one too. */
+  /**
+   * Its savepoints take turns, since rolling one back would undo a later one
+   * too.
+   */
   nested: Promise<unknown>;
   isOpen: boolean;
 }
@@ -40,8 +46,8 @@ const current = new AsyncLocalStorage<Scope>();
 
 /**
  * Runs `work` in one transaction, as the caller of `context`. It commits when
- * `work` returns, and rolls back when that throws or one of its statements fails.
- * Inside another transaction of the same request, it is a savepoint.
+ * `work` returns, and rolls back when that throws or one of its statements
+ * fails. Inside another transaction of the same request, it is a savepoint.
  *
  * @example
  * ```ts
@@ -68,7 +74,8 @@ export async function transaction<Result>(
   checkShape("transaction's options", options, OPTIONS);
   const { isolation } = options;
 
-  // On a second connection it would wait for this one's locks, or for a place in the pool.
+  // On a second connection it would wait for this one's locks, or for a place
+  // in the pool.
   const outer = innermost((scope) => scope.access === access);
   if (outer && isolation && isolation !== outer.isolation) {
     fail("a nested transaction cannot change the isolation level");
@@ -142,7 +149,8 @@ async function run(
   };
   const sql = createTag(
     statements,
-    // An outer `sql` may be used inside a savepoint, which must not wait for itself.
+    // An outer `sql` may be used inside a savepoint, which must not wait for
+    // itself.
     (inner) =>
       nest(innermost((open) => open.statements === statements) ?? scope, inner),
   );
@@ -157,7 +165,8 @@ async function run(
     await scope.nested;
     await statements.drained();
   }
-  // Postgres has given up on the transaction, so returning would report a success that is none.
+  // Postgres has given up on the transaction, so returning would report a
+  // success that is none.
   if (statements.failure) throw statements.failure;
   return result;
 }

@@ -18,7 +18,10 @@ const SESSION_ENDED: unknown[] = [
 /** What a proxy or a firewall answers to an odd request. */
 const PROVOKED = [400, 403, 413, 431, 494];
 
-/** Asks Auth, with the key of `via`, whether a token is genuine and its session alive. No refusal means yes. */
+/**
+ * Asks Auth, with the key of `via`, whether a token is genuine and its session
+ * alive. No refusal means yes.
+ */
 export function createAuthCheck(project: Project): AuthCheck {
   const ask: AuthCheck = withBreaker(async (token, user, via) => {
     const { status, body } = await getJson(
@@ -40,14 +43,16 @@ export function createAuthCheck(project: Project): AuthCheck {
       }
     }
     if (status === 401) {
-      // A borrowed key is not the caller's fault, and a 401 would sign them out.
+      // A borrowed key is not the caller's fault, and a 401 would sign them
+      // out.
       return via.choices
         ? misconfigured(
           "The gateway refuses every key in SUPABASE_PUBLISHABLE_KEYS.",
         )
         : new Refusal("revoked_api_key");
     }
-    // Returned, not thrown: one caller's crafted tokens must not pause the checks for everybody.
+    // Returned, not thrown: one caller's crafted tokens must not pause the
+    // checks for everybody.
     if (PROVOKED.includes(status)) {
       return unavailable(`Auth gave no verdict: status ${status}`);
     }

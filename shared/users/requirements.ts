@@ -29,7 +29,8 @@ export function createUserCheck(options: UserOptions = {}): UserCheck {
     if (!roles.has(role)) {
       return refuse("The token's role is not in user.roles.");
     }
-    // In a third party's token, such as Cognito's, `client_id` names this very app.
+    // In a third party's token, such as Cognito's, `client_id` names this very
+    // app.
     const isOtherApps = app !== undefined && !thirdParties.has(iss);
     if (isOtherApps && oauthClients !== true && !apps.has(app)) {
       return refuse("The token's client_id is not in user.oauthClients.");
@@ -49,12 +50,18 @@ export function createUserCheck(options: UserOptions = {}): UserCheck {
   };
 }
 
-/** An `iss` can be any address, such as a custom domain, but Auth's paths are always the same. */
+/**
+ * An `iss` can be any address, such as a custom domain, but Auth's paths are
+ * always the same.
+ */
 function isSupabaseAuth({ issuer, jwksUrl }: Issuer): boolean {
   return [issuer, jwksUrl].some((url) => /\/auth\/v1(\/|$)/.test(url));
 }
 
-/** Follows a dotted path. A name may have dots of its own, as Auth0's `https://app.example/roles` does. */
+/**
+ * Follows a dotted path. A name may have dots of its own, as Auth0's
+ * `https://app.example/roles` does.
+ */
 function claimAt(parent: unknown, path: string): unknown {
   if (!isRecord(parent)) return undefined;
   if (Object.hasOwn(parent, path)) return parent[path];
@@ -64,7 +71,10 @@ function claimAt(parent: unknown, path: string): unknown {
     : claimAt(parent[name], path.slice(name.length + 1));
 }
 
-/** Whether anybody could have made this account, in Supabase Auth or in Firebase. */
+/**
+ * Whether anybody could have made this account, in Supabase Auth or in
+ * Firebase.
+ */
 export function isAnonymous({ claims }: User): boolean {
   return claims.is_anonymous === true ||
     isRecord(claims.firebase) &&

@@ -10,7 +10,10 @@ import {
 } from "./token_claims.ts";
 import { decodeProtectedHeader, errors, type JWTVerifyGetKey } from "./deps.ts";
 
-/** Throws when a token fails a check that can be made here. Without `signed`, Auth must vouch for it. */
+/**
+ * Throws when a token fails a check that can be made here. Without `signed`,
+ * Auth must vouch for it.
+ */
 export type SignatureCheck = (
   token: Token,
 ) => Promise<{ user: User; signed: boolean }>;
@@ -26,7 +29,10 @@ const ASYMMETRIC = [
   "Ed25519",
 ];
 
-/** Picks the keys that may vouch for a token: one third party's by its `iss`, or else the project's. */
+/**
+ * Picks the keys that may vouch for a token: one third party's by its `iss`, or
+ * else the project's.
+ */
 export function createSignatureCheck(
   { url, jwks }: Environment,
   options: UserOptions,
@@ -66,7 +72,8 @@ export function createSignatureCheck(
         signed: true,
       };
     }
-    // Deno 2.1.4 has no P-521, so Auth vouches for ES512 as it does for a secret that we lack.
+    // Deno 2.1.4 has no P-521, so Auth vouches for ES512 as it does for a
+    // secret that we lack.
     const user = readClaims(token, audience);
     if (kid && (configured.lists(kid) || (await published(kid)).lists(kid))) {
       return { user, signed: false };

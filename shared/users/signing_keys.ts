@@ -61,7 +61,8 @@ export function publishedKeys(
     if (!isListed && kid !== undefined || age >= STALE_MS) {
       return await refresh();
     }
-    // An outage of the JWKS must neither sign out nor hold up users whose key is known.
+    // An outage of the JWKS must neither sign out nor hold up users whose key
+    // is known.
     if (!isFailing) return await refresh().catch(() => keys);
     inBackground(refresh());
     return keys;

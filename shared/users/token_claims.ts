@@ -30,7 +30,9 @@ export async function verifyClaims(
   return toUser(token, payload);
 }
 
-/** Checks the claims alone, or throws. Auth must then vouch for the signature. */
+/**
+ * Checks the claims alone, or throws. Auth must then vouch for the signature.
+ */
 export function readClaims(token: Token, audience: Audience): User {
   const unsigned = `${UNSIGNED_HEADER}.${token.text.split(".")[1]}.`;
   return toUser(
@@ -50,10 +52,12 @@ function demands({ says }: Token, audience: Audience): object {
 
 function toUser({ text }: Token, payload: JWTPayload): User {
   const { sub, role, exp } = payload;
-  // The token goes on in a header, and a base64 decoder would overlook spaces and line ends in it.
+  // The token goes on in a header, and a base64 decoder would overlook spaces
+  // and line ends in it.
   const isCompact = /^[\w-]+\.[\w-]+\.[\w-]+$/.test(text);
   // An OpenID Connect ID token has the same signer and `sub`, but no `role`. A
-  // token minted for an app key would shed that key's scopes by passing as its owner.
+  // token minted for an app key would shed that key's scopes by passing as its
+  // owner.
   if (
     !isCompact || !isFilled(sub) || !isFilled(role) || exp === undefined ||
     "app_key" in payload

@@ -59,7 +59,10 @@ export function createTokenVerifier(
     return refusal ?? user;
   }
 
-  /** Has Auth vouch for the token. One that may be forged counts against the address that it came from. */
+  /**
+   * Has Auth vouch for the token. One that may be forged counts against the
+   * address that it came from.
+   */
   async function vouch(
     { text }: Token,
     user: User,
@@ -92,7 +95,8 @@ export function createTokenVerifier(
   return {
     recall: (digest) => verdicts.recall(digest),
     verify(token, asker) {
-      // A call to Auth that began before a sign-out must not vouch for a request after it.
+      // A call to Auth that began before a sign-out must not vouch for a
+      // request after it.
       if (checkSession) return judge(token, asker);
       const { via } = asker;
       const id = token.digest +

@@ -9,11 +9,17 @@ export type Verdict = User | Refusal;
 const REMEMBER_MS = 60_000;
 /** Room for about 2,000 usual users. */
 const USERS_BYTES = 10_000_000;
-/** Users can fill their tokens with `{}`, which takes 2 characters there and this much in memory. */
+/**
+ * Users can fill their tokens with `{}`, which takes 2 characters there and
+ * this much in memory.
+ */
 const VALUE_BYTES = 120;
 const REFUSALS = 2_000;
 
-/** Recent verdicts. Refusals are kept apart, so that forged tokens evict no user. */
+/**
+ * Recent verdicts. Refusals are kept apart, so that forged tokens evict no
+ * user.
+ */
 export class Verdicts {
   readonly #users = new Cache<User>(USERS_BYTES);
   readonly #refusals = new Cache<Refusal>(REFUSALS);
@@ -22,7 +28,10 @@ export class Verdicts {
     return this.#users.get(digest) ?? this.#refusals.get(digest);
   }
 
-  /** `since` is when the verdict was sought. It is never kept past the token's expiry. */
+  /**
+   * `since` is when the verdict was sought. It is never kept past the token's
+   * expiry.
+   */
   keep({ digest, text, says }: Token, verdict: Verdict, since: number): void {
     const until = Math.min(since + REMEMBER_MS, Number(says.exp) * 1000);
     if (!(verdict instanceof Refusal)) {
@@ -35,7 +44,8 @@ export class Verdicts {
     } else if (
       verdict.code.endsWith("_token") || verdict.code === "session_ended"
     ) {
-      // Any other refusal says nothing about the token, which others may send too.
+      // Any other refusal says nothing about the token, which others may send
+      // too.
       this.#refusals.set(digest, verdict, until);
     }
   }

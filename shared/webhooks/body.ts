@@ -11,7 +11,10 @@ const UNFINISHED = new Refusal("invalid_signature", {
   message: "The body did not arrive whole.",
 });
 
-/** The body's bytes. Anybody may send one, so both its size and its time are bounded. */
+/**
+ * The body's bytes. Anybody may send one, so both its size and its time are
+ * bounded.
+ */
 export async function readBody(
   { body, bodyUsed, headers }: Request,
   maxBytes: number,
@@ -33,7 +36,8 @@ export function withBody(request: Request, bytes: Uint8Array): Request {
   if (!request.body) return request;
   const { url, method, headers } = request;
   const copy = new Request(url, { method, headers, body: bytes as BodyInit });
-  // Deno prints a warning for a served request whose signal is touched, so only the handler may.
+  // Deno prints a warning for a served request whose signal is touched, so only
+  // the handler may.
   return Object.defineProperty(copy, "signal", { get: () => request.signal });
 }
 
@@ -42,7 +46,8 @@ async function collect(
   reader: ReadableStreamDefaultReader<Uint8Array>,
   maxBytes: number,
 ): Promise<Uint8Array | Refusal> {
-  // One buffer that doubles: a list of one-byte chunks would take many times `maxBytes`.
+  // One buffer that doubles: a list of one-byte chunks would take many times
+  // `maxBytes`.
   let bytes = new Uint8Array();
   let size = 0;
   while (true) {

@@ -40,7 +40,10 @@ const HMAC: Shape<HmacScheme> = {
 };
 const UNIT = oneOf("seconds", "milliseconds");
 
-/** Throws on the description of a sender that could never verify, or would verify too little. */
+/**
+ * Throws on the description of a sender that could never verify, or would
+ * verify too little.
+ */
 export function checkScheme(scheme: WebhookScheme): void {
   if ("fixed" in scheme) return checkShape("scheme", scheme, FIXED);
   checkShape("scheme", scheme, HMAC);

@@ -1,7 +1,10 @@
 import type { Refusal } from "../http/refusals.ts";
 import { invalidSignature, isSecret } from "./signature.ts";
 
-/** Answers the GET with which Meta tries an endpoint. Undefined for any other request. */
+/**
+ * Answers the GET with which Meta tries an endpoint. Undefined for any other
+ * request.
+ */
 export function answerHandshake(
   { method, url }: Request,
   verifyToken: string,

@@ -14,7 +14,10 @@ import {
 } from "./signature.ts";
 import type { WebhookOptions, WebhookScheme } from "./types.ts";
 
-/** Puts a webhook rule to work in one function, or says why no delivery could verify. */
+/**
+ * Puts a webhook rule to work in one function, or says why no delivery could
+ * verify.
+ */
 export function startJudge(
   { name, schemes }: Sender,
   pasted: readonly unknown[],
@@ -37,7 +40,10 @@ export function startJudge(
     steps.log({ level: "warn", event: "entry_ignored", message });
   }
 
-  /** A dashboard often has `Bearer` before the secret that the function has alone. */
+  /**
+   * A dashboard often has `Bearer` before the secret that the function has
+   * alone.
+   */
   function holdsSecret(header: string, headers: Headers): boolean {
     const value = headers.get(header) ?? "";
     const bare = isAuthorization(header)
@@ -46,7 +52,10 @@ export function startJudge(
     return keys.some((key) => isSecret(value, key) || isSecret(bare, key));
   }
 
-  /** The body, if the request is the sender's. It is read only once the headers are in order. */
+  /**
+   * The body, if the request is the sender's. It is read only once the headers
+   * are in order.
+   */
   async function verify(
     scheme: WebhookScheme,
     headers: Headers,
@@ -61,7 +70,8 @@ export function startJudge(
     if (signed instanceof Refusal) return signed;
     const body = await read();
     if (body instanceof Refusal) return body;
-    // The time comes last, so that the log blames a clock only for the real sender.
+    // The time comes last, so that the log blames a clock only for the real
+    // sender.
     return isSignedBy(keys, scheme, signed, body)
       ? checkTime(scheme, signed, toleranceSeconds) ?? body
       : invalidSignature("The signature is wrong for this body and secret.");
@@ -86,12 +96,14 @@ export function startJudge(
       const sent = schemes.filter(({ header }) => headers.get(header));
       // With its body, a signature is as good as the secret for a replay.
       trail.hidden.push(...sent.map(({ header }) => headers.get(header) ?? ""));
-      // The log finds a secret word by word, which misses a phrase of short ones.
+      // The log finds a secret word by word, which misses a phrase of short
+      // ones.
       trail.hidden.push(...secrets);
       let reading: Promise<Uint8Array | Refusal> | undefined;
       const read = () => reading ??= readBody(request, maxBytes);
       let refusal: Refusal | undefined;
-      // A sender may sign in two ways at once, and the function may have the secret of only one.
+      // A sender may sign in two ways at once, and the function may have the
+      // secret of only one.
       for (const scheme of sent) {
         const body = await verify(scheme, headers, read);
         if (body instanceof Refusal) refusal ??= body;

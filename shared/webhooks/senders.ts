@@ -3,7 +3,10 @@ import { isRecord } from "../lib/values.ts";
 import { checkScheme } from "./description.ts";
 import type { HmacScheme, SchemeName, WebhookScheme } from "./types.ts";
 
-/** A sender has several schemes where its headers go by several names, or it has an old way and a new. */
+/**
+ * A sender has several schemes where its headers go by several names, or it has
+ * an old way and a new.
+ */
 export interface Sender {
   readonly name: string;
   readonly schemes: readonly WebhookScheme[];
@@ -14,7 +17,8 @@ const standard = (family: string): HmacScheme => ({
   idHeader: `${family}-id`,
   encoding: "base64",
   prefix: "v1,",
-  // The standard parts signatures with a space, and Supabase Auth with a comma and a space.
+  // The standard parts signatures with a space, and Supabase Auth with a comma
+  // and a space.
   separator: /,? /,
   timestamp: { header: `${family}-timestamp` },
   signs: "{id}.{timestamp}.{body}",
@@ -48,7 +52,8 @@ export function findSender(scheme: SchemeName | WebhookScheme): Sender {
   if (typeof scheme === "string" && SCHEME_NAMES.includes(scheme)) {
     return { name: scheme, schemes: [SENDERS[scheme]].flat() };
   }
-  // The value is not quoted: with the arguments swapped, it would be the secret.
+  // The value is not quoted: with the arguments swapped, it would be the
+  // secret.
   if (typeof scheme === "string" || !isRecord(scheme)) {
     fail(
       `a webhook's scheme must be a description or one of ${

@@ -12,12 +12,17 @@ export interface Signed {
 
 const encoder = new TextEncoder();
 
-/** The caller learns only that the signature failed. The message is for the log. */
+/**
+ * The caller learns only that the signature failed. The message is for the log.
+ */
 export function invalidSignature(message: string): Refusal {
   return new Refusal("invalid_signature", { message });
 }
 
-/** Takes the headers apart, so that a request which lacks one is refused with its body unread. */
+/**
+ * Takes the headers apart, so that a request which lacks one is refused with
+ * its body unread.
+ */
 export function readSigned(
   scheme: HmacScheme,
   headers: Headers,
@@ -55,7 +60,10 @@ export function readSigned(
     : invalidSignature("The timestamp is missing, or is not one whole number.");
 }
 
-/** Whether any key made any of the signatures. The body is hashed once for each key, however many were sent. */
+/**
+ * Whether any key made any of the signatures. The body is hashed once for each
+ * key, however many were sent.
+ */
 export function isSignedBy(
   keys: readonly Uint8Array[],
   { hash = "sha256", encoding = "hex", signs = "{body}" }: HmacScheme,
@@ -72,7 +80,8 @@ export function isSignedBy(
     const hmac = createHmac(hash, key).update(before).update(body).update(
       after,
     );
-    // Text is compared, because a decoder would overlook what it does not understand.
+    // Text is compared, because a decoder would overlook what it does not
+    // understand.
     const expected = encoder.encode(
       encoding === "upper-hex"
         ? hmac.digest("hex").toUpperCase()
@@ -104,7 +113,10 @@ export function checkTime(
   );
 }
 
-/** Compares digests, so that the time taken gives away not even the secret's length. */
+/**
+ * Compares digests, so that the time taken gives away not even the secret's
+ * length.
+ */
 export function isSecret(text: string, secret: Uint8Array | string): boolean {
   const digest = (value: Uint8Array | string): Uint8Array =>
     new Uint8Array(createHash("sha256").update(value).digest());

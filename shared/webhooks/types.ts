@@ -1,6 +1,9 @@
 import type { Caller, Webhook } from "../types.ts";
 
-/** The senders that need no description. `"standard"` is Standard Webhooks: Auth Hooks, Svix, Clerk and Resend. */
+/**
+ * The senders that need no description. `"standard"` is Standard Webhooks: Auth
+ * Hooks, Svix, Clerk and Resend.
+ */
 export type SchemeName =
   | "stripe"
   | "standard"
@@ -36,13 +39,22 @@ export interface HmacScheme {
   readonly separator?: string | RegExp;
   /** Where the time of signing is. */
   readonly timestamp?: TimestampPlace;
-  /** What is signed, made of `{id}`, `{timestamp}` and `{body}`. Default: `"{body}"`. */
+  /**
+   * What is signed, made of `{id}`, `{timestamp}` and `{body}`. Default:
+   * `"{body}"`.
+   */
   readonly signs?: string;
-  /** Whether the key is the secret's text, or the bytes that it encodes. Default: `"text"`. */
+  /**
+   * Whether the key is the secret's text, or the bytes that it encodes.
+   * Default: `"text"`.
+   */
   readonly key?: "text" | "base64" | "hex";
 }
 
-/** A header of its own, or the item of the signature's header that has this prefix. */
+/**
+ * A header of its own, or the item of the signature's header that has this
+ * prefix.
+ */
 export type TimestampPlace =
   & ({ readonly header: string } | { readonly prefix: string })
   & { readonly unit?: "seconds" | "milliseconds" };
@@ -59,7 +71,10 @@ export interface FixedScheme {
   readonly fixed: true;
 }
 
-/** A secret as it was pasted, or several during a rotation. Unset ones are skipped. */
+/**
+ * A secret as it was pasted, or several during a rotation. Unset ones are
+ * skipped.
+ */
 export type WebhookSecret =
   | string
   | undefined
