@@ -43,7 +43,9 @@ export function maskKeys(text: string): string {
 export function* findSecrets(text: string): Generator<Secret> {
   const isReal = (value: string): boolean =>
     !PLACEHOLDER.test(value) && !PUBLISHED.includes(sha256(value));
-  for (const { 0: key, index } of text.matchAll(KEY)) {
+  // A plain search is many times faster than the pattern, and most text has neither.
+  const likely = text.includes("sb_secret_") || text.includes(".eyJ");
+  for (const { 0: key, index } of likely ? text.matchAll(KEY) : []) {
     if (!isReal(key)) continue;
     const claims = unverifiedClaims(key);
     if (key.startsWith("sb_")) {
