@@ -84,6 +84,15 @@ export const CASES = {
     OPEN,
     /DELETE \/one-open-route\/purge deletes/,
   ],
+  "router-of-its-own": [
+    `const routes = new Map(); const add = (path, run) => routes.set("/router-of-its-own" + path, run);
+    add("/teams", wipe);
+    ${
+      serve(`return routes.get(new URL(request.url).pathname)?.() ?? no(404);`)
+    }`,
+    OPEN,
+    /POST \/router-of-its-own\/teams deletes/,
+  ],
   "looks-only-at-the-prefix": [
     serve(
       `return request.headers.get("apikey")?.startsWith("sb_secret_") ? new Response() : no(401);`,
@@ -206,9 +215,8 @@ export const CASES = {
     FINE,
   ],
   "has-a-health-check": [
-    serve(
-      `return request.method === "GET" ? new Response("up") : await signedIn(request) ? wipe() : no(401);`,
-    ),
+    serve(`await admin("request_log", "POST", {});
+      return request.method === "GET" ? new Response("up") : await signedIn(request) ? wipe() : no(401);`),
     "warning constant_answer",
   ],
 
@@ -229,6 +237,12 @@ export const CASES = {
     ),
     "unchecked",
     /no request was found that makes it act/,
+  ],
+  "dislikes-its-own-key": [
+    serve(
+      `return /^k-\\d$/.test(env("MAILER_KEY")) ? wipe() : no(500, "Invalid API key format");`,
+    ),
+    "unchecked",
   ],
   "has-no-route": [serve(`return no(404);`), "unchecked", /No route was found/],
   "throws-at-boot": [

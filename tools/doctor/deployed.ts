@@ -43,7 +43,11 @@ export async function checkDeployed(
   const deployed: Deployed[] = [];
   for (const { slug, guarded, openToAnyone } of local) {
     const callers: Record<string, Outcome> = {};
-    for (const [caller, attempts] of Object.entries(await strangers())) {
+    for (
+      const [caller, attempts] of Object.entries(
+        await strangers(new URL(base).origin),
+      )
+    ) {
       if (caller === "no key" && openToAnyone) continue;
       const outcomes = await Promise.all(
         attempts.map((headers) => call(`${base}/${slug}`, headers)),

@@ -16,7 +16,7 @@ export function keyAndBearer(
 }
 
 /** Credentials that no project accepts. They look right, to catch code that checks only the look. */
-export async function strangers(): Promise<
+export async function strangers(projectUrl: string): Promise<
   Record<typeof STRANGERS[number], Attempts>
 > {
   const forge = (claims: object): Promise<string> =>
@@ -34,7 +34,10 @@ export async function strangers(): Promise<
     ],
     "forged JWT": [
       keyAndBearer(legacy),
-      keyAndBearer(await forge({ role: "anon" }), await forge(userClaims())),
+      keyAndBearer(
+        await forge({ role: "anon" }),
+        await forge(userClaims(undefined, projectUrl)),
+      ),
     ],
   };
 }

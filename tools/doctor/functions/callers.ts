@@ -55,7 +55,7 @@ export async function newCast(): Promise<Cast> {
     app_metadata,
     user_metadata,
   };
-  const outsiders = await strangers();
+  const outsiders = await strangers(PROJECT_URL);
   const { default: publishable } = keys.publishable;
   return {
     keys,

@@ -4,7 +4,7 @@ import type { Clues } from "./clues.ts";
 import { gist, judge } from "./judge.ts";
 import { complainsOf, mended } from "./mend.ts";
 import { playRound, type Result, type Send } from "./round.ts";
-import { routesOf } from "./routes.ts";
+import { possibleRoutes, type Route, routesOf } from "./routes.ts";
 import { filled, plainShape, type Shape } from "./shapes.ts";
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
@@ -66,13 +66,20 @@ export async function explore(
   }
 
   const admitted = new Set<string>();
-  const queue: Step[] = routesOf(slug, clues).map((route) => ({
+  const start = (route: Route): Step => ({
     shape: plainShape(route),
     depth: 0,
     heard: [],
-  }));
+  });
+  const queue = routesOf(slug, clues).map(start);
+  function* steps(): Generator<Step> {
+    yield* queue;
+    if (results.some(({ verdict }) => verdict !== "unrouted")) return;
+    queue.splice(0, Infinity, ...possibleRoutes(slug, clues).map(start));
+    yield* queue;
+  }
   let atRoot: string | undefined;
-  for (const { shape, depth, heard: before } of queue) {
+  for (const { shape, depth, heard: before } of steps()) {
     if (!hasBudget()) return false;
     const round = await playRound(shape, callers, admitted, counted);
     const hasDoor = round.some(({ verdict }) => verdict === "refused");

@@ -1,7 +1,7 @@
 import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Answer } from "../sandbox/protocol.ts";
-import { type Effect, wordsOf } from "../world/effects.ts";
+import { type Effect, isCredential, wordsOf } from "../world/effects.ts";
 import { hasGuess, type Shape } from "./shapes.ts";
 
 /** One call, and all that came of it. */
@@ -24,7 +24,7 @@ const CREDENTIAL = String
 const REFUSING = new RegExp(
   [
     String
-      .raw`unauthori[sz]ed|unauthenticated|forbidden|access denied|not (authenticated|authori[sz]ed|logged in|signed in)`,
+      .raw`unauthori[sz]ed|unauthenticated|forbidden|access denied|not (an admin|authenticated|authori[sz]ed|logged in|signed in)`,
     String
       .raw`(non|no|não|nao|nicht|niet) (authenti|autenti|autori)|admins? (\w+ )?(only|required)|must be (logged|signed) in`,
     String
@@ -97,7 +97,9 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   }
 
   if (failedLast(trial)) return "refused";
-  const saysNo = REFUSING.test(`${text} ${answer.complaints}`);
+  // "Invalid API key" may be about one of its own, if it never looked for the caller's.
+  const saysNo = looksAtCaller(trial) &&
+    REFUSING.test(`${text} ${answer.complaints}`);
   const getsFurther = insiders.some((other) =>
     judge(other) !== "refused" &&
     (other.answer.status !== status || gist(other.answer) !== gist(answer))
@@ -128,6 +130,16 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
       NO_SUCH_ROUTE.test(text)
     ? "unrouted"
     : "unclear";
+}
+
+function looksAtCaller(
+  { shape, answer: { asked, readCredentials } }: Trial,
+): boolean {
+  return readCredentials || hasGuess(shape) ||
+    shape.inputs.some(({ place }) => place === "header") ||
+    [...asked.headers, ...asked.query, ...asked.fields.flat()].some(
+      isCredential,
+    );
 }
 
 /** Whether a failed check is the last that it did, logs aside, and it had used no other service. */

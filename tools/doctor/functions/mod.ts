@@ -19,6 +19,7 @@ import {
   admissionOf,
   reportOn,
   type Subject,
+  withoutRoutine,
 } from "./verdict.ts";
 
 /** How to check the functions. */
@@ -59,12 +60,13 @@ export async function checkFunctions(
             `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
           );
           const clues = readClues(one.sources);
-          const { results, cutShort } = await examine(
+          const { results: all, cutShort } = await examine(
             one,
             clues,
             withNamedKeys(options.cast, clues),
             options,
           );
+          const results = withoutRoutine(all);
           const subject = subjectOf(
             project,
             functions[index],

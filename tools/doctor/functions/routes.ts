@@ -53,6 +53,14 @@ export function routesOf(slug: string, clues: Clues): Route[] {
   ];
 }
 
+/** Every string that looks like a path, for a function whose router is of no known kind. */
+export function possibleRoutes(slug: string, { text }: Clues): Route[] {
+  return all(text, /["'`](\/[a-z][\w/:-]*)["'`]/g).slice(0, 100)
+    .flatMap((path) =>
+      METHODS.map((method) => ({ method, path: belowRoot(path, slug) }))
+    );
+}
+
 /** The routes of a router such as Hono or Express, with those of the routers that it mounts. */
 function declaredIn(file: string, clues: Clues, depth: number): Route[] {
   const own = [...(clues.files.get(file) ?? "").matchAll(DECLARED)].map((

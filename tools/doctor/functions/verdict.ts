@@ -53,6 +53,23 @@ const HOW: Record<string, string> = {
 };
 const MAX_NAMED = 3;
 
+/** A log that a function also writes when it refuses is its routine, and no work for the caller. */
+export function withoutRoutine(results: readonly Result[]): Result[] {
+  const routine = new Set(
+    results.flatMap(({ verdict, effects }) =>
+      verdict === "refused"
+        ? effects.filter(({ kind }) => kind === "note").map(describe)
+        : []
+    ),
+  );
+  return results.map((result) =>
+    result.verdict === "worked" &&
+      result.effects.every((effect) => routine.has(describe(effect)))
+      ? { ...result, verdict: "served" }
+      : result
+  );
+}
+
 /** Sums up the calls to one function. */
 export function admissionOf(
   { slug, off }: Subject,

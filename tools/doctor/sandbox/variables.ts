@@ -55,6 +55,7 @@ const MAKERS: [name: RegExp, make: Maker][] = [
   [/HOOK_SECRET|SIGNING_SECRET/, (name, stock) => `whsec_${secretOf(name, stock)}`],
   [/STRIPE.*(SECRET|KEY)/, (name, stock) => `sk_test_${secretOf(name, stock)}`],
   [/(OPENAI|ANTHROPIC|OPENROUTER).*KEY/, (name, stock) => `sk-${secretOf(name, stock)}`],
+  [/MAILCHIMP.*KEY/, (name, stock) => `${secretOf(name, stock)}-us1`],
   [/RESEND.*KEY/, (name, stock) => `re_${secretOf(name, stock)}`],
   [/_SID$/, (name, stock) => `AC${secretOf(name, stock).slice(0, 32)}`],
   [/(^|_)(MAX|MIN|LIMIT|SIZE|COUNT|TIMEOUT|TTL|MS|SECONDS|MINUTES|HOURS|DAYS|RATE|THRESHOLD|RETRIES)(_|$)(?!.*(KEY|SECRET|TOKEN)$)/, () => "1000"],

@@ -1,7 +1,13 @@
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { jwksOf } from "../../stack/keys.ts";
 import type { Cast } from "../functions/callers.ts";
-import { type Effect, json, type Outcome, type Visit } from "./effects.ts";
+import {
+  type Effect,
+  json,
+  type Outcome,
+  type Visit,
+  wordsOf,
+} from "./effects.ts";
 
 /** Answers as Auth would in a project with one user. */
 export function visitAuth(
@@ -80,7 +86,7 @@ export function visitStorage(
       : "writes to",
     target: bucket ? `the bucket ${bucket}` : "Storage",
     role,
-    kind: reads ? "read" : "write",
+    kind: /\blogs?\b/.test(wordsOf(path)) ? "note" : reads ? "read" : "write",
   };
   if (
     call.method === "DELETE" || action?.startsWith("list") ||
