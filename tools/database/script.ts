@@ -33,12 +33,6 @@ export function readScript(project: Project, seed: boolean): SqlFile[] {
   ];
 }
 
-/** Whether a project has any SQL besides its seeds. */
-export function hasSql(project: Project): boolean {
-  const { roles, migrations, schemas } = sqlPaths(project);
-  return roles.length + migrations.length + schemas.length > 0;
-}
-
 function readStatements(file: string, path: string): Statement[] {
   try {
     if (!isSqlFile(path)) throw new Error("it is no SQL file");

@@ -5,48 +5,62 @@ import { isRecord } from "../../../shared/lib/values.ts";
 const NOT_FILTERS = /(^|\.)(select|order|limit|offset|on_conflict|columns)$/;
 const LOGIC = /(^|\.)(and|or)$/;
 const COMPARISON = /^((?:not\.)?(?:n?eq|[gl]te?)\.)(.*)$/s;
+const NEEDS_QUOTES =
+  /^((?:not\.)?(?:n?eq|[gl]te?|i?like)\.)([^"]*[,()][^"]*)$/s;
 
 /** A query string whose filters mean to Lite what the given one's mean to PostgREST. */
 export function mendFilters(query: URLSearchParams): URLSearchParams {
   const mended = new URLSearchParams();
-  const repeated: string[] = [];
+  const all: string[] = [];
   for (const [name, value] of query) {
     if (NOT_FILTERS.test(name)) {
       mended.append(name, value);
-      continue;
+    } else if (LOGIC.test(name)) {
+      // Lite would join two `or` filters into one.
+      const repeats = /^(not\.)?(and|or)$/.test(name) &&
+        query.getAll(name).length > 1;
+      if (repeats || name === "and") all.push(name + mendTree(value));
+      else mended.append(name, mendTree(value));
+    } else if (isRepeated(query, name, value)) {
+      all.push(`${name}.${mendFilter(value).replace(NEEDS_QUOTES, '$1"$2"')}`);
+    } else {
+      mended.append(name, mendFilter(value));
     }
-    const logic = LOGIC.test(name);
-    const filter = (logic
-      ? value.replace(
-        /"[^"]*"|(\.(?:n?eq|[gl]te?)\.)([^,()"]+)/g,
-        (all, operator, text) => operator ? operator + literal(text) : all,
-      )
-      : value.replace(
-        COMPARISON,
-        (_, operator, text) => operator + literal(text),
-      ))
-      .replace(
-        logic ? /(?<=\.in\.\()[^()]*/g : /(?<=^(not\.)?in\.\().*(?=\)$)/s,
-        (items) => items.replace(/"(\\.|[^"])*"|[^,]+/g, literal),
-      );
-    // Of two like filters on a column Lite keeps one, and it joins two `or` filters into one.
-    const repeats = query.getAll(name).length > 1 &&
-      /^(not\.)?\w+$/.test(name) && (logic || /^\w+\.(?!.*")/s.test(value));
-    if (name === "and" || repeats && logic) {
-      repeated.push(name + filter);
-    } else if (repeats) {
-      repeated.push(
-        `${name}.${
-          filter.replace(
-            /^((?:not\.)?(?:n?eq|[gl]te?|i?like)\.)([^"]*[,()][^"]*)$/s,
-            '$1"$2"',
-          )
-        }`,
-      );
-    } else mended.append(name, filter);
   }
-  if (repeated.length > 0) mended.append("and", `(${repeated.join()})`);
+  if (all.length > 0) mended.append("and", `(${all.join()})`);
   return mended;
+}
+
+/** Of two filters on a column that have the same operator, Lite would keep only the last. */
+function isRepeated(
+  query: URLSearchParams,
+  name: string,
+  value: string,
+): boolean {
+  const operator = /^\w+\./.exec(value)?.[0];
+  return operator !== undefined && /^\w+$/.test(name) &&
+    query.getAll(name).filter((other) => other.startsWith(operator)).length > 1;
+}
+
+/** Mends one column's filter, such as `eq.1.50`. */
+function mendFilter(filter: string): string {
+  return filter
+    .replace(COMPARISON, (_, operator, text) => operator + literal(text))
+    .replace(/(?<=^(not\.)?in\.\().*(?=\)$)/s, mendList);
+}
+
+/** Mends the filters of an `and` or an `or`, such as `(a.eq.1.50,b.in.(2.0))`. */
+function mendTree(tree: string): string {
+  return tree
+    .replace(
+      /"[^"]*"|(\.(?:n?eq|[gl]te?)\.)([^,()"]+)/g,
+      (quoted, operator, text) => operator ? operator + literal(text) : quoted,
+    )
+    .replace(/(?<=\.in\.\()[^()]*/g, mendList);
+}
+
+function mendList(items: string): string {
+  return items.replace(/"(\\.|[^"\\])*"|[^,]+/g, literal);
 }
 
 /** Lite guesses a value's type from its look, and so changes such text as `+15550100`, `1.50` or `unknown`. */
