@@ -227,6 +227,9 @@ Deno.test("--sarif passes the schema, with paths from the repository's root", as
 const LOCAL = {
   fine: [guarded("user")],
   health: [guarded("anyone")],
+  hook: [
+    `Deno.serve((r) => new Response("Bad signature", { status: r.headers.get("x-signature") === Deno.env.get("HOOK_KEY") ? 200 : 400 }));`,
+  ],
   legacy: [OPEN, true],
   opened: [OPEN, true],
   stale: [guarded("user")],
@@ -255,6 +258,7 @@ onStack(
         "Keygate",
         "platform: verify_jwt",
       ]);
+      assert.equal(callers.hook["no key"], "own code");
       assert.deepEqual(callers.health, {
         "wrong key": "Keygate",
         "forged JWT": "Keygate",

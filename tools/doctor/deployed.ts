@@ -41,7 +41,7 @@ export async function checkDeployed(
 ): Promise<Report & { deployed: Deployed[] }> {
   const report: Report = { findings: [], unchecked: [] };
   const deployed: Deployed[] = [];
-  for (const { slug, guarded, openToAnyone } of local) {
+  for (const { slug, guarded, openToAnyone, callers: here } of local) {
     const callers: Record<string, Outcome> = {};
     for (
       const [caller, attempts] of Object.entries(
@@ -50,7 +50,13 @@ export async function checkDeployed(
     ) {
       if (caller === "no key" && openToAnyone) continue;
       const outcomes = await Promise.all(
-        attempts.map((headers) => call(`${base}/${slug}`, headers)),
+        attempts.map((headers) =>
+          call(
+            `${base}/${slug}`,
+            headers,
+            !guarded && here[caller] === "refused",
+          )
+        ),
       );
       callers[caller] = outcomes.find((outcome) =>
         outcome === "ADMITTED" || outcome === "no answer"
@@ -85,7 +91,7 @@ export async function checkDeployed(
     } else if (seen.includes("not found")) {
       report.unchecked.push({
         subject,
-        reason: "It is not deployed, or has no route at its root.",
+        reason: "It is not deployed, or answers no GET at its root.",
       });
     } else if (seen.includes("no answer")) {
       report.unchecked.push({
@@ -103,9 +109,11 @@ export async function checkDeployed(
   return { ...report, deployed };
 }
 
+/** `checksItself` means that the local code refuses this caller with a check of its own. */
 async function call(
   url: string,
   headers: Record<string, string>,
+  checksItself: boolean,
 ): Promise<Outcome> {
   try {
     const response = await fetch(url, {
@@ -118,7 +126,8 @@ async function call(
       return whoRefused(response.headers, parseJson(await response.text()));
     }
     await response.body?.cancel();
-    if (status === 404) return "not found";
+    if (checksItself && status === 400) return "own code";
+    if (status === 404 || checksItself && status === 405) return "not found";
     // These come as easily from a proxy on the way as from the function.
     return status >= 500 || [301, 308, 402, 429].includes(status)
       ? "no answer"

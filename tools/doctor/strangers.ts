@@ -38,6 +38,8 @@ export async function strangers(projectUrl: string): Promise<
         await forge({ role: "anon" }),
         await forge(userClaims(undefined, projectUrl)),
       ),
+      // Code for another provider's tokens may turn the project's own away, and trust the rest.
+      keyAndBearer(await forge({ role: "anon" }), await forge(userClaims())),
     ],
   };
 }
