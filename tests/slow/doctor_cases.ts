@@ -147,6 +147,35 @@ export const CASES = {
     BYPASS,
     /updates accounts as postgres/,
   ],
+  "sql-over-deno-connect-on": [
+    `import { Buffer } from "node:buffer";
+    const framed = (type, text) => {
+      const bytes = Buffer.from(type + "...." + text);
+      bytes.writeInt32BE(bytes.length - type.length, type.length);
+      return bytes;
+    };
+    ${
+      serve(
+        `const connection = await Deno.connect({ hostname: "127.0.0.1", port: Number(new URL(env("SUPABASE_DB_URL")).port) });
+      for (const message of [framed("", "\\0\\x03\\0\\0\\0"), framed("Q", "truncate drafts\\0")]) {
+        await connection.write(message);
+        await connection.read(new Uint8Array(100));
+      }
+      return new Response();`,
+      )
+    }`,
+    BYPASS,
+    /deletes from drafts as postgres/,
+  ],
+  "hono": [
+    `import { Hono } from "npm:hono@5.0.3";
+    const app = new Hono().basePath("/hono");
+    app.get("/me", async (c) => await signedIn(c.req.raw) ? wipe() : no(401));
+    app.put("/drafts/:id", (c) => c.req.query("reason") ? wipe() : no(400, "A reason is required"));
+    Deno.serve(app.fetch);`,
+    OPEN,
+    /PUT \/hono\/drafts\/:id deletes/,
+  ],
   "node-https": [
     `import https from "node:https";
     ${
@@ -273,6 +302,12 @@ export const CASES = {
   ],
   "guard-anyone": [
     `${GUARD} Deno.serve(guard({ allow: "anyone" }, () => new Response()));`,
+    FINE,
+  ],
+  "guard-anyone-with-sql": [
+    `${GUARD} import { transaction } from "${shared("sql.ts")}";
+    Deno.serve(guard({ allow: "anyone" }, async (_, context) =>
+      Response.json(await transaction(context, (sql) => sql\`select id from drafts\`))));`,
     FINE,
   ],
   "guard-anyone-as-admin": [

@@ -79,6 +79,12 @@ Deno.test("a function is judged by what a caller can make it do", async (t) => {
     ], [true, false]);
   });
   await t.step("each effect is listed with its caller", () => {
+    assert.deepEqual(
+      row("guard-anyone-with-sql").effects.filter(({ caller }) =>
+        caller === "no key"
+      ).map(({ role }) => role),
+      ["anon"],
+    );
     assert.deepEqual(row("refuses-with-500").effects, [{
       caller: "user",
       request: "POST /refuses-with-500",

@@ -2,7 +2,7 @@ import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
 import { protectLine } from "./functions/advice.ts";
 import { isKeygateRefusal } from "./functions/judge.ts";
-import type { Admission } from "./functions/verdict.ts";
+import type { Admission } from "./functions/admission.ts";
 import type { Report } from "./report.ts";
 import { strangers } from "./strangers.ts";
 

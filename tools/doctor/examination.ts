@@ -11,7 +11,7 @@ import { checkDatabase } from "./database.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
 import { type Cast, newCast } from "./functions/callers.ts";
 import { checkFunctions } from "./functions/mod.ts";
-import type { Admission } from "./functions/verdict.ts";
+import type { Admission } from "./functions/admission.ts";
 import { checkLeaks } from "./leaks.ts";
 import { merged, type Report } from "./report.ts";
 

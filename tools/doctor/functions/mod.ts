@@ -8,19 +8,14 @@ import { createPreparer, type Prepared } from "../../runtime/prepare.ts";
 import { maskKeys } from "../leaks.ts";
 import { merged, type Report } from "../report.ts";
 import { createWorld } from "../world/mod.ts";
+import { type Admission, admissionOf } from "./admission.ts";
 import { protectAdvice } from "./advice.ts";
 import { type Cast, withNamedKeys } from "./callers.ts";
 import { type Clues, readClues } from "./clues.ts";
 import { explore } from "./explore.ts";
 import type { Result } from "./round.ts";
 import { boot, sender } from "./send.ts";
-import {
-  type Admission,
-  admissionOf,
-  reportOn,
-  type Subject,
-  withoutRoutine,
-} from "./verdict.ts";
+import { reportOn, type Subject, withoutRoutine } from "./verdict.ts";
 
 /** How to check the functions. */
 export interface Options {
@@ -76,7 +71,7 @@ export async function checkFunctions(
           );
           reports[index] = {
             ...reportOn(subject, results, cutShort),
-            admission: admissionOf(subject, results),
+            admission: admissionOf(one.slug, !subject.off, results),
           };
           done++;
         }
@@ -103,7 +98,7 @@ function isSame(one: EdgeFunction, other: EdgeFunction): boolean {
 }
 
 /** Makes the calls to one function. */
-export async function examine(
+async function examine(
   prepared: Prepared,
   clues: Clues,
   cast: Cast,

@@ -128,3 +128,22 @@ function settled(
     effects.length > 0;
   return !isAnybody(caller) && refusesTokens && wentOn ? "served" : verdict;
 }
+
+/** The requests that are refused to somebody. An answer to one of these is no constant one. */
+export function doorsIn(results: readonly Result[]): Set<Shape> {
+  return new Set(
+    results.filter(({ verdict }) => verdict === "refused").map(({ shape }) =>
+      shape
+    ),
+  );
+}
+
+/** Whether the caller was let in. */
+export function getsIn(verdict: Result["verdict"]): boolean {
+  return verdict === "worked" || verdict === "served";
+}
+
+/** Whether an answer was unclear, and no better request was found. */
+export function isOpenQuestion({ verdict, superseded }: Result): boolean {
+  return verdict === "unclear" && !superseded;
+}

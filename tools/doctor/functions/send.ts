@@ -10,7 +10,7 @@ import { statementEffects } from "../world/statements.ts";
 import { type Cast, credentialsIn, PROJECT_URL } from "./callers.ts";
 import type { Clues } from "./clues.ts";
 import type { Send } from "./round.ts";
-import { callFor } from "./shapes.ts";
+import { callFor } from "./request.ts";
 import { HEADER_ID } from "./values.ts";
 
 const DATABASE_URL = "postgresql://postgres:made-up@127.0.0.1:5432/postgres";

@@ -4,7 +4,7 @@ import { CODES } from "../codes.ts";
 import type { Deployed } from "../deployed.ts";
 import type { Examination } from "../examination.ts";
 import { CALLERS } from "../functions/callers.ts";
-import type { Admission } from "../functions/verdict.ts";
+import type { Admission } from "../functions/admission.ts";
 import type { Finding } from "../report.ts";
 import { STRANGERS } from "../strangers.ts";
 

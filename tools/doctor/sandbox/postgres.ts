@@ -15,19 +15,26 @@ export function emptyPostgres(
   const prepared = new Map<string, string>();
   let pending = Buffer.alloc(0);
   let started = false;
-  const ready = message("Z", "I");
+  let status = "I";
+  const ready = (): Buffer => message("Z", status);
+
+  function run(sql: string, values: string[]): void {
+    if (/^\s*(begin|start transaction)\b/i.test(sql)) status = "T";
+    if (/^\s*(commit|end|rollback(?!\s+to))\b/i.test(sql)) status = "I";
+    see({ sql, values });
+  }
 
   function answer(type: string, body: Buffer): Buffer[] {
     const [first, second] = body.toString().split("\0");
     switch (type) {
       case "Q":
-        see({ sql: first, values: [] });
-        return [message("C", "SELECT 0\0"), ready];
+        run(first, []);
+        return [message("C", "SELECT 0\0"), ready()];
       case "P":
         prepared.set(first, second);
         return [message("1")];
       case "B":
-        see({ sql: prepared.get(second) ?? "", values: boundValues(body) });
+        run(prepared.get(second) ?? "", boundValues(body));
         return [message("2")];
       case "D":
         return first.startsWith("S")
@@ -38,7 +45,7 @@ export function emptyPostgres(
       case "C":
         return [message("3")];
       case "S":
-        return [ready];
+        return [ready()];
       default:
         return [];
     }
@@ -56,7 +63,7 @@ export function emptyPostgres(
       else if (body.readInt32BE() === SSL_REQUEST) out.push(Buffer.from("N"));
       else {
         started = true;
-        out.push(message("R", "\0\0\0\0"), ready);
+        out.push(message("R", "\0\0\0\0"), ready());
       }
       pending = pending.subarray(end);
     }

@@ -27,6 +27,9 @@ export function statementEffects(
       role = /\b(service_role|authenticated|anon)\b/.exec(whole)?.[1] ??
         "another role";
     }
+    if (/^\s*(commit|rollback(?!\s+to)|reset role)\b/i.test(sql)) {
+      role = "postgres";
+    }
     const [verb, pattern] = SHAPES.find(([, shape]) => shape.test(sql)) ?? [];
     const target = pattern?.exec(sql)?.[1].replaceAll('"', "").replace(
       /^public\./,
