@@ -123,6 +123,13 @@ export const CASES = {
     BYPASS,
     /once its look-ups and calls succeed/,
   ],
+  "database-webhook-on": [
+    serve(`const { record } = await request.json();
+      if (!(await rows("profiles?id=eq." + record.owner_id)).length) return no(404, "No profile");
+      switch (record.kind) { case "like": case "follow": return wipe(); default: return new Response(); }`),
+    BYPASS,
+    /\(kind "like"\) deletes/,
+  ],
   "spends-on": [
     `if (!env("MAILER_KEY")) throw new Error("unset"); ${
       serve(`return fetch(env("MAILER_URL"), { method: "POST" });`)

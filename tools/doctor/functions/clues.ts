@@ -75,7 +75,8 @@ export function namesFor(field: string, { text }: Clues): string {
 /** The strings that the source compares a field with, or lists as its values. */
 export function choicesFor(field: string, clues: Clues): string[] {
   const { text } = clues;
-  const name = namesFor(field, clues);
+  // In `record.type`, the choices are those of the type.
+  const name = String.raw`${namesFor(field, clues)}(?!\??\.\w+\b(?!\())`;
   const matches = (
     pattern: string,
   ): RegExpExecArray[] => [...text.matchAll(new RegExp(pattern, "g"))];

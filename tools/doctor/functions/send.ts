@@ -68,7 +68,12 @@ export function sender(
       scene.answer,
     );
     const effects = [
-      ...scene.effects,
+      // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
+      ...scene.effects.map(({ forNobody, ...effect }): Effect =>
+        forNobody && answer.readCredentials
+          ? { ...effect, kind: "check" }
+          : effect
+      ),
       ...statementEffects(answer.statements, credentials),
       ...[...new Set(answer.sockets)].map(hostEffect),
       ...revealed(answer, cast, credentials),

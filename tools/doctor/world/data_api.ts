@@ -49,14 +49,22 @@ export async function visitDataApi(
   const isCheck = denied ||
     !real?.wrote &&
       given.some((pair) => testsCredential(pair, name, visit, clues));
+  const forNobody = given.some(([, value]) => value === "undefined");
   const schema = headers["content-profile"] ?? headers["accept-profile"] ??
     "public";
   const target = schema === "public" ? name : `${schema}.${name}`;
   const found = real && real.reply.status < 300 &&
     !/^(\[\]|null|)$/.test(real.reply.body);
   return {
-    effect: { verb, target, role, kind: isCheck ? "check" : kind },
-    reply: visit.pretend && !isCheck && !found && pretended || real?.reply ||
+    effect: {
+      verb,
+      target,
+      role,
+      kind: isCheck ? "check" : kind,
+      ...forNobody && { forNobody },
+    },
+    reply: visit.pretend && !isCheck && !forNobody && !found && pretended ||
+      real?.reply ||
       whenAbsent,
   };
 }
@@ -134,8 +142,7 @@ function testsCredential(
   { guesses, credentials }: Visit,
   clues: Clues,
 ): boolean {
-  // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
-  if (value === "undefined" || guesses.includes(value)) return true;
+  if (guesses.includes(value)) return true;
   if (credentials.some((credential) => value.includes(credential))) return true;
   // Outside OAuth, a state is a status or a place.
   const isState = column === "state" && /auth|state/.test(table);

@@ -16,6 +16,8 @@ export interface Effect {
    * - `outside`: it used another service.
    */
   readonly kind: "check" | "read" | "note" | "write" | "outside";
+  /** Whether it names its rows by the text "undefined". */
+  readonly forNobody?: boolean;
 }
 
 /** A request of the function's, and what is known of the call that caused it. */
