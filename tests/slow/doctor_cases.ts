@@ -220,6 +220,12 @@ export const CASES = {
     serve(`await admin("audit_log", "POST", {}); return no(401);`),
     FINE,
   ],
+  "counts-calls-and-refuses": [
+    serve(
+      `await admin("invocations", "POST", { at: Date.now() }); return await signedIn(request) ? wipe() : no(401);`,
+    ),
+    FINE,
+  ],
   "looks-up-a-token": [
     serve(`const { token } = await request.json();
       return (await rows("invites?token=eq." + token)).length ? wipe() : no(404, "Nothing here");`),

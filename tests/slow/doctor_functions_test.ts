@@ -106,9 +106,9 @@ Deno.test("calls meet the project's own database, and leave nothing in it", asyn
   const report = await examine({
     "closed-by-a-row":
       `Deno.serve(async () => (await rows("flags"))[0]?.closed ? no(403) : wipe());`,
-    "writes-by-rpc": `Deno.serve(async () => {
+    "writes-by-rpc": `Deno.serve(async (request) => {
       if ((await rows("drafts")).length) return no(500, "An earlier call's row is still here");
-      await admin("rpc/start", "POST", {});
+      await admin("rpc/start", "POST", { title: (await request.json()).title });
       return no(401);
     });`,
     "reads-by-rpc":
@@ -118,7 +118,7 @@ Deno.test("calls meet the project's own database, and leave nothing in it", asyn
       create table flags (closed boolean); insert into flags values (true);
       create table drafts (id int);
       alter table flags enable row level security; alter table drafts enable row level security;
-      create function start() returns void language sql as 'insert into drafts values (1)';
+      create function start(title text) returns void language sql as 'insert into drafts values (1)';
       create function peek() returns bigint language sql as 'select count(*) from drafts';`,
   });
   assert.deepEqual(report.findings.map(({ problem }) => problem), [

@@ -53,8 +53,10 @@ export function admissionOf(
         effects.set(key, {
           caller,
           request: describeShape(slug, shape),
-          ...effect,
+          verb: effect.verb,
           target,
+          role: effect.role,
+          kind: effect.kind,
         });
       }
     }

@@ -75,7 +75,15 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
     effects.some(({ kind }) => kinds.includes(kind));
 
   // What is changed stays changed, whatever the answer.
-  if (did("write")) return "worked";
+  if (effects.some(({ kind, mayBeLog }) => kind === "write" && !mayBeLog)) {
+    return "worked";
+  }
+  if (did("write")) {
+    const rest = effects.filter(({ kind }) => kind !== "write");
+    const refuses = !succeeded(answer) &&
+      judge({ ...trial, effects: rest }, insiders) === "refused";
+    return refuses ? "refused" : "worked";
+  }
   // The answer comes of the doctor's missing copy, not of the function's judgement.
   if (answer.missing) return did("outside") ? "worked" : "unclear";
   if ([401, 402, 403, 410].includes(status)) return "refused";

@@ -24,7 +24,12 @@ export async function boot(
 ): Promise<Sandbox> {
   if (prepared.error) throw new Error(prepared.error);
   const { anon, serviceRole, jwtSecret } = keys;
-  await using scene = world({ credentials: [], guesses: [], pretend: true });
+  await using scene = world({
+    credentials: [],
+    guesses: [],
+    texts: [],
+    pretend: true,
+  });
   return await startSandbox(prepared, {
     variables: {
       ...environmentOf(keys, PROJECT_URL),
@@ -62,7 +67,17 @@ export function sender(
     const guesses = shape.inputs.filter(({ name }) => isCredential(name)).map((
       { value },
     ) => String(value));
-    await using scene = world({ credentials, guesses, pretend: shape.pretend });
+    const texts = shape.inputs.flatMap(({ place, value }) =>
+      place !== "header" && typeof value === "string" && value.length > 15
+        ? [value]
+        : []
+    );
+    await using scene = world({
+      credentials,
+      guesses,
+      texts,
+      pretend: shape.pretend,
+    });
     const answer = await sandbox.call(
       callFor(slug, shape, headers),
       scene.answer,

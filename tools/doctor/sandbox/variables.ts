@@ -45,6 +45,8 @@ const MAKERS: [name: RegExp, make: Maker][] = [
   [/(APPLE|APNS|APP_STORE).*(PRIVATE_KEY|AUTH_KEY|P8)$/, () => privateKey("ec")],
   [/PRIVATE_KEY$/, () => privateKey("rsa")],
   [/_JSON$|_MAP$|_CONFIG$/, () => "{}"],
+  // With none, Sentry stays off, and its SDK has no say in whether the function boots.
+  [/SENTRY_DSN$/, () => ""],
   [/DSN$/, (name) => `https://key@${hostOf(name)}/1`],
   [/(URL|URI|ENDPOINT|ORIGIN|WEBHOOK|BASE)S?(_|$)(?!.*(SECRET|KEY|TOKEN|AUTH|ID|USER|PASSWORD|IP))/, (name) => `https://${hostOf(name)}`],
   [/(HOST|HOSTNAME|DOMAIN)S?$/, hostOf],

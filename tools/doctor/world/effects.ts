@@ -18,6 +18,8 @@ export interface Effect {
   readonly kind: "check" | "read" | "note" | "write" | "outside";
   /** Whether it names its rows by the text "undefined". */
   readonly forNobody?: boolean;
+  /** Whether it may only add a record that holds nothing of the caller's, as a log of any name does. */
+  readonly mayBeLog?: boolean;
 }
 
 /** A request of the function's, and what is known of the call that caused it. */
@@ -28,6 +30,8 @@ export interface Visit {
   readonly credentials: readonly string[];
   /** What the caller gave for fields such as `token`. A look-up by one is a check, but sending one on is not. */
   readonly guesses: readonly string[];
+  /** The texts in the caller's body and query. */
+  readonly texts: readonly string[];
   /** Whether to answer as if the row that the caller named existed, and other services were up. */
   readonly pretend: boolean;
 }

@@ -112,7 +112,11 @@ export function createWorld(
           call,
           url: new URL(call.url),
         });
-        if (effect) effects.push(effect);
+        const mayBeLog = /^(inserts|writes)/.test(effect?.verb ?? "") &&
+          !conditions.texts.some((text) =>
+            `${call.url} ${call.body}`.includes(text)
+          );
+        if (effect) effects.push({ ...effect, mayBeLog });
         return reply;
       },
       async [Symbol.asyncDispose](): Promise<void> {
