@@ -80,12 +80,15 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   }
   if (did("write")) {
     const rest = effects.filter(({ kind }) => kind !== "write");
-    const refuses = !succeeded(answer) &&
-      judge({ ...trial, effects: rest }, insiders) === "refused";
-    return refuses ? "refused" : "worked";
+    const verdict = judge({ ...trial, effects: rest }, insiders);
+    const isStopped = verdict === "refused" ||
+      verdict === "unclear" && answer.missing !== undefined;
+    return isStopped && !succeeded(answer) ? verdict : "worked";
   }
   // The answer comes of the doctor's missing copy, not of the function's judgement.
-  if (answer.missing) return did("outside") ? "worked" : "unclear";
+  if (answer.missing && !(status === 401 && did("check"))) {
+    return did("outside") ? "worked" : "unclear";
+  }
   if ([401, 402, 403, 410].includes(status)) return "refused";
 
   const guessed = hasGuess(shape);

@@ -121,8 +121,8 @@ function settled(
   );
   // It trips over the missing header on its way to the check that stops the others.
   if (
-    crashed && refusesTokens && !credentials.authorization &&
-    effects.length === 0
+    (crashed && effects.length === 0 || answer.status === 401) &&
+    refusesTokens && !credentials.authorization
   ) return "refused";
   const wentOn = !crashed || answer.asked.body !== undefined ||
     effects.length > 0;
