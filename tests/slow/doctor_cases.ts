@@ -110,6 +110,16 @@ export const CASES = {
     OPEN,
     /With a forged JWT/,
   ],
+  "trusts-a-token-that-failed": [
+    serve(`await signedIn(request);
+      const part = request.headers.get("authorization")?.split(".")[1] ?? "e30";
+      const { sub } = JSON.parse(atob(part.replace(/-/g, "+").replace(/_/g, "/")));
+      if (!sub) return no(401);
+      await admin("members", "POST", { id: sub });
+      return no(400, "Nothing to do");`),
+    OPEN,
+    /With a forged JWT.*inserts into members/,
+  ],
   "checks-too-late": [serve(`await wipe(); return no(401);`), OPEN],
   "works-after-answering-on": [
     serve(

@@ -1,3 +1,4 @@
+import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import type { Prepared } from "../../runtime/prepare.ts";
 import { environmentOf } from "../../stack/keys.ts";
 import { type Sandbox, startSandbox } from "../sandbox/mod.ts";
@@ -71,6 +72,10 @@ export function sender(
       place !== "header" && typeof value === "string" && value.length > 15
         ? [value]
         : []
+    );
+    // A forged token's user is the caller's own text as well.
+    texts.push(
+      ...credentials.flatMap((token) => unverifiedClaims(token)?.sub ?? []),
     );
     await using scene = world({
       credentials,

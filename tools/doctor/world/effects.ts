@@ -30,7 +30,7 @@ export interface Visit {
   readonly credentials: readonly string[];
   /** What the caller gave for fields such as `token`. A look-up by one is a check, but sending one on is not. */
   readonly guesses: readonly string[];
-  /** The texts in the caller's body and query. */
+  /** The texts in the caller's body, query and token. */
   readonly texts: readonly string[];
   /** Whether to answer as if the row that the caller named existed, and other services were up. */
   readonly pretend: boolean;
