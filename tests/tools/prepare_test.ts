@@ -92,6 +92,11 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
         import { base64url } from "https://esm.sh/jose@6.3.1/dist/not/exported";`,
         "encode('!') + base64url.encode('?')",
       ),
+      "feature/deno.json": "",
+      "feature/index.ts": answering(
+        'import * as jose from "https://esm.sh/jose@6.3.1";',
+        "[typeof jose.jwtVerify, typeof jose.init]",
+      ),
       "lazy/index.ts": answering(
         'if (false) await import("./gone.ts");',
         "'booted'",
@@ -138,6 +143,13 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
   await t.step("a file that only a CDN would find", async () => {
     assert.equal(await answerOf(all.file), "IQPw");
   });
+
+  await t.step(
+    "a test for a member that the package lacks finds none",
+    async () => {
+      assert.equal(await answerOf(all.feature), "function,undefined");
+    },
+  );
 
   await t.step("one that cannot load says why, and no secret is code", () => {
     for (

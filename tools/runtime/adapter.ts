@@ -11,6 +11,10 @@ export function adapterFor(
   target: string | undefined,
 ): string {
   const quoted = JSON.stringify;
+  const { names, members } = namesImported(source, written);
+  // Code may test for a namespace's member, and a real package's lack of one is the true answer.
+  const mayLack = (name: string): boolean =>
+    !names.has(name) && target?.startsWith("npm:") === true;
   return [
     `import { pick } from ${quoted(PICK)};`,
     ...target
@@ -19,16 +23,24 @@ export function adapterFor(
         `export * from ${quoted(target)};`,
       ]
       : ["const target = undefined;"],
-    ...[...namesImported(source, written)].sort().map((name, index) =>
-      `const _${index} = pick(target, "${name}", ${
-        quoted(specifier)
+    // A module with a `then` would be taken for a promise by a dynamic import.
+    ...[...names.union(members)].filter((name) => name !== "then").sort().map((
+      name,
+      index,
+    ) =>
+      `const _${index} = pick(target, "${name}", ${quoted(specifier)}, ${
+        mayLack(name)
       }); export { _${index} as ${name} };`
     ),
   ].join("\n");
 }
 
 /** It may find too many, such as types and words in comments, which does no harm. */
-function namesImported(source: string, written: string): Set<string> {
+function namesImported(
+  source: string,
+  written: string,
+): { names: Set<string>; members: Set<string> } {
+  const members = new Set<string>();
   const names = new Set(["default"]);
   const from = String.raw`["'\`]${RegExp.escape(written)}["'\`]`;
   const all = (pattern: string): string[] =>
@@ -41,10 +53,8 @@ function namesImported(source: string, written: string): Set<string> {
   }
   for (const space of all(String.raw`\*\s*as\s+(\w+)\s+from\s*${from}`)) {
     for (const name of all(String.raw`\b${space}\.([A-Za-z_$][\w$]*)`)) {
-      names.add(name);
+      members.add(name);
     }
   }
-  // A module with a `then` would be taken for a promise by a dynamic import.
-  names.delete("then");
-  return names;
+  return { names, members };
 }

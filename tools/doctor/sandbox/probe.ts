@@ -84,7 +84,9 @@ globalThis.fetch = async (resource, init) => {
 
 Object.assign(globalThis, {
   setTimeout(work: () => void, ms = 0, ...args: unknown[]): unknown {
-    if (!context.getStore() || ms < HASTE) return later(work, ms, ...args);
+    if (!context.getStore() || ms < HASTE) {
+      return later(() => Reflect.apply(work, undefined, args), ms);
+    }
     // A time-out must not fire sooner just because the doctor is slow to reply.
     const timer = setInterval(() => {
       if (replies.size > 0) return;

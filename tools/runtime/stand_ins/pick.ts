@@ -6,6 +6,7 @@ export function pick(
   module: Record<string, unknown> | undefined,
   name: string,
   specifier: string,
+  mayLack = false,
 ): unknown {
   if (!module) return missing(specifier, specifier);
   const main = Object(module.default);
@@ -14,7 +15,7 @@ export function pick(
       module;
   }
   if (name in module) return module[name];
-  return name in main
+  return name in main || mayLack
     ? main[name]
     : missing(`${name} of ${specifier}`, specifier);
 }
