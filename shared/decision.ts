@@ -1,12 +1,12 @@
 // The decision, in the numbered steps of the security model. Step 1, the
 // preflight, is in guard.ts.
-import type { RequestContext } from "./clients/context.ts";
+
 import type { Credentials } from "./http/credentials.ts";
 import { Refusal } from "./http/refusals.ts";
 import { unverifiedClaims } from "./lib/values.ts";
 import { chooseJudge, type Judge } from "./optional_rules.ts";
 import { KEY_ROLES } from "./setup/configured_keys.ts";
-import type { Admission, Steps } from "./steps.ts";
+import type { Admitted, Steps } from "./steps.ts";
 import type { LogEvent } from "./types.ts";
 
 /**
@@ -18,12 +18,6 @@ export interface Trail {
   readonly hidden: string[];
 }
 
-/** What the handler is called with. */
-export interface Admitted {
-  readonly request: Request;
-  readonly context: RequestContext;
-}
-
 /**
  * Takes a request from its credentials to a handler's context, or stops at the
  * first refusal.
@@ -31,43 +25,28 @@ export interface Admitted {
 export async function decide(
   steps: Steps,
   judges: readonly Judge[],
-  incoming: Request,
+  request: Request,
   trail: Trail,
 ): Promise<Admitted | Refusal | Response> {
   // 2. The credentials are of a sane size.
-  const credentials = steps.readCredentials(incoming);
+  const credentials = steps.readCredentials(request);
   if (credentials instanceof Refusal) return credentials;
   if (credentials.token) trail.hidden.push(credentials.token);
 
-  // 3 to 8. An optional rule judges its own callers alone; the rest need a key
-  // or a user.
+  // An optional rule judges its own callers alone, in place of steps 3 to 8.
   const judge = judges.length > 0 &&
-    chooseJudge(judges, steps.rules.length > 0, incoming, credentials);
+    chooseJudge(judges, steps.rules.length > 0, request, credentials);
   if (judge instanceof Refusal || judge instanceof Response) return judge;
-  const admission =
-    await (judge
-      ? judge.judge(incoming, credentials, trail)
-      : byKeyAndUser(steps, incoming, credentials, trail));
-  if (admission instanceof Refusal) return admission;
-  const { request = incoming, caller, key } = admission;
+  if (judge) {
+    const admission = await judge.judge(request, credentials, trail);
+    if (admission instanceof Refusal) return admission;
+    return steps.admitWithinLimit(
+      admission.request ?? request,
+      credentials,
+      admission,
+    );
+  }
 
-  // 9. The caller is within the rate limit.
-  const limited = steps.checkRate && await steps.checkRate(request, caller);
-  if (limited) return limited;
-
-  const pending = steps.createContext(admission);
-  const context = pending instanceof Promise ? await pending : pending;
-  if (context instanceof Refusal) return context;
-  if (key) steps.noteUsage(request, key);
-  return { request, context };
-}
-
-async function byKeyAndUser(
-  steps: Steps,
-  request: Request,
-  credentials: Credentials,
-  trail: Trail,
-): Promise<Admission | Refusal> {
   // 3 to 5. The key is the project's, is not exposed, and is still live.
   const key = steps.findKey(request, credentials);
   if (key instanceof Refusal) return key;
@@ -75,7 +54,7 @@ async function byKeyAndUser(
     return missingKey(credentials);
   }
   trail.key = key?.label;
-  const liveness = key && steps.checkLive(key);
+  const liveness = key && steps.checkLive(key, credentials.arrivedAt);
   const dead = liveness && await liveness;
   if (dead) return dead;
 
@@ -92,19 +71,20 @@ async function byKeyAndUser(
 
   // 8. There is a user if one is needed, and that user meets the `user`
   // options.
-  if (!user) {
-    const needsUser = key
-      ? key.admitted === "with a user"
-      : !steps.admitsAnyone;
-    if (needsUser) return new Refusal("user_required");
-    const role = KEY_ROLES[key?.kind ?? "publishable"];
-    return { caller: { role, key: key?.description ?? null, user }, key };
-  }
-  return steps.checkUser(user) ?? {
-    caller: { role: user.claims.role, key: key?.description ?? null, user },
+  const needsUser = key ? key.admitted === "with a user" : !steps.admitsAnyone;
+  if (!user && needsUser) return new Refusal("user_required");
+  const unfit = user && steps.checkUser(user);
+  if (unfit) return unfit;
+
+  // 9. The caller is within the rate limit.
+  const role = user?.claims.role ?? KEY_ROLES[key?.kind ?? "publishable"];
+  return steps.admitWithinLimit(request, credentials, {
+    caller: { role, key: key?.description ?? null, user },
     key,
-    as: { session: { user, token: String(credentials.token) } },
-  };
+    as: user
+      ? { session: { user, token: String(credentials.token) } }
+      : undefined,
+  });
 }
 
 /** Apps that were written for `verify_jwt` often send a user's token alone. */

@@ -21,7 +21,7 @@ import { Revocation } from "./keys/revocation.ts";
 import type { Log } from "./logs/log.ts";
 import { type Bookkeeping, createBookkeeping } from "./metering/bookkeeping.ts";
 import { createRateLimit, type RateCheck } from "./metering/rate_limit.ts";
-import { createUsage } from "./metering/usage.ts";
+import { createUsage, type UsageNote } from "./metering/usage.ts";
 import type { Key } from "./setup/configured_keys.ts";
 import type { Environment } from "./setup/environment.ts";
 import type { Caller, Policy, Rule } from "./types.ts";
@@ -52,6 +52,12 @@ export interface Admission {
   readonly request?: Request;
 }
 
+/** What the handler is called with. */
+export interface Admitted {
+  readonly request: Request;
+  readonly context: RequestContext;
+}
+
 const NO_KEY_TO_LEND = misconfigured(
   "A request with no key needs one to call the project, and SUPABASE_PUBLISHABLE_KEYS has no live key to lend it.",
 );
@@ -67,14 +73,15 @@ export class Steps {
   readonly addressOf: AddressOf;
   readonly books: Bookkeeping;
   readonly checkUser: UserCheck;
-  readonly checkRate: RateCheck | undefined;
-  readonly noteUsage: (request: Request, key: RuledKey) => void;
+
   /** Whether a request with no credentials at all is admitted. */
   readonly admitsAnyone: boolean;
   /** Whether a token that comes with no key may be a user's. */
   readonly admitsKeylessUser: boolean;
   readonly #project: Project;
   readonly #keyring: Keyring;
+  readonly #checkRate: RateCheck | undefined;
+  readonly #noteUsage: UsageNote;
   readonly #lendable: Key[];
   readonly #adminKeys: Key[];
   readonly #admin: Policy["admin"];
@@ -97,9 +104,9 @@ export class Steps {
     this.addressOf = addressReader(url, rateLimit?.proxies);
     this.books = createBookkeeping(project, slug, secretKeys);
     this.checkUser = createUserCheck(user);
-    this.checkRate = rateLimit &&
+    this.#checkRate = rateLimit &&
       createRateLimit(rateLimit, this.addressOf, this.books, log);
-    this.noteUsage = createUsage(
+    this.#noteUsage = createUsage(
       log,
       policy.recordUsage ? this.books : undefined,
     );
@@ -138,11 +145,14 @@ export class Steps {
    * Refuses a key that is switched off or deleted. Only a secret key's first
    * check is waited for.
    */
-  checkLive(key: RuledKey): Refusal | undefined | Promise<Refusal | undefined> {
+  checkLive(
+    key: RuledKey,
+    now: number,
+  ): Refusal | undefined | Promise<Refusal | undefined> {
     if (key.refusal) return key.refusal;
     const { revocation } = this.#project;
-    const firstCheck = revocation.watch(key);
-    if (firstCheck) return firstCheck.then(() => this.checkLive(key));
+    const firstCheck = revocation.watch(key, now);
+    if (firstCheck) return firstCheck.then(() => this.checkLive(key, now));
     return revocation.isRevoked(key)
       ? new Refusal("revoked_api_key")
       : undefined;
@@ -172,12 +182,23 @@ export class Steps {
       this.#loadVerifier().then((tokens) => tokens.verify(token, asker));
   }
 
-  /**
-   * The handler's context. It is a promise only where a token has to be minted.
-   */
-  createContext(
+  /** Counts the request, if there is a rate limit, and builds the handler's context. */
+  admitWithinLimit(
+    request: Request,
+    { arrivedAt }: Credentials,
+    admission: Admission,
+  ): Admitted | Refusal | Promise<Admitted | Refusal> {
+    if (!this.#checkRate) return this.#admit(request, admission, arrivedAt);
+    return this.#checkRate(request, admission.caller).then((limited) =>
+      limited ?? this.#admit(request, admission, arrivedAt)
+    );
+  }
+
+  #admit(
+    request: Request,
     { caller, key, as, claims }: Admission,
-  ): RequestContext | Refusal | Promise<RequestContext> {
+    now: number,
+  ): Admitted | Refusal | Promise<Admitted> {
     const admin = this.#adminFor(key);
     if (admin instanceof Refusal) return admin;
     const own = as instanceof Refusal ? as : this.#identityFor(key, as);
@@ -188,13 +209,17 @@ export class Steps {
       admin,
       claims: claims ?? caller.user?.claims ?? { role: caller.role },
     });
+    if (key) this.#noteUsage(request, key, now);
     // Realtime reads its token without waiting, so that must be there before
     // the handler runs.
     const forOwn = own instanceof Refusal ? undefined : mintedFor(own);
     const forAdmin = admin && mintedFor(admin);
     return forOwn || forAdmin
-      ? Promise.all([forOwn?.fresh(), forAdmin?.fresh()]).then(() => context)
-      : context;
+      ? Promise.all([forOwn?.fresh(), forAdmin?.fresh()]).then(() => ({
+        request,
+        context,
+      }))
+      : { request, context };
   }
 
   /**
@@ -215,7 +240,7 @@ export class Steps {
     key: Key | null,
     as?: Omit<Identity, "key">,
   ): Identity | Refusal {
-    if (key) return { key, ...as };
+    if (key) return as ? { key, ...as } : { key };
     const borrowed = pickKey(this.#project, this.#lendable);
     return borrowed ? { ...borrowed, ...as } : NO_KEY_TO_LEND;
   }

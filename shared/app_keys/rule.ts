@@ -141,7 +141,7 @@ async function keyBeside(
   const key = steps.findKey(request, credentials);
   if (!key || key instanceof Refusal) return key;
   trail.key = key.label;
-  return await steps.checkLive(key) ?? key;
+  return await steps.checkLive(key, credentials.arrivedAt) ?? key;
 }
 
 /** The one well-formed app key that the request presents. */

@@ -37,29 +37,29 @@ export class RequestContext {
     this.#access = access;
     // The getters are the object's own, so that `{ ...context }` keeps the
     // clients.
-    Object.defineProperty(this, "supabase", {
-      enumerable: true,
-      get: this.#getSupabase,
-    });
+    Object.defineProperty(this, "supabase", RequestContext.#SUPABASE);
     if (access.admin) {
-      Object.defineProperty(this, "admin", {
-        enumerable: true,
-        get: this.#getAdmin,
-      });
+      Object.defineProperty(this, "admin", RequestContext.#ADMIN);
     }
   }
 
-  #getSupabase(): object {
-    const { own, build } = this.#access;
-    return this.#supabase ??= own instanceof Refusal
-      ? unusable(own)
-      : build(own);
-  }
+  static readonly #SUPABASE: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RequestContext): object {
+      const { own, build } = this.#access;
+      return this.#supabase ??= own instanceof Refusal
+        ? unusable(own)
+        : build(own);
+    },
+  };
 
-  #getAdmin(): object | undefined {
-    const { admin, build } = this.#access;
-    return this.#admin ??= admin && build(admin);
-  }
+  static readonly #ADMIN: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RequestContext): object | undefined {
+      const { admin, build } = this.#access;
+      return this.#admin ??= admin && build(admin);
+    },
+  };
 }
 
 /**

@@ -10,7 +10,7 @@ import { fetchAs, STAND_IN } from "./transport.ts";
 
 export type { SupabaseClient };
 
-type Auth = SupabaseClient["auth"];
+type Parts = Pick<SupabaseClient, "auth" | "realtime">;
 type Options = NonNullable<Parameters<typeof createClient>[2]>;
 type Socket = new (url: string, protocols?: string | string[]) => object;
 
@@ -19,25 +19,40 @@ const hidden = (): string => "[Realtime]";
 const noToken = (): Promise<null> => Promise.resolve(null);
 
 /**
- * With `accessToken`, supabase-js builds no Auth client, so no sign-in can
- * change the role of the rest. This one gets its `auth` apart, on first use.
+ * A client whose Auth and Realtime are built apart, on first use. So a sign-in
+ * changes the role of no other part, and a handler that only queries pays for
+ * neither. This leans on the workings of the version that is pinned above.
  */
 class CallersClient extends SupabaseClient {
-  #auth?: Auth;
-  readonly #buildAuth: () => Auth;
+  readonly #build: { [Name in keyof Parts]: () => Parts[Name] };
+  readonly #built: Record<string, unknown> = {};
 
-  constructor(url: string, options: object, buildAuth: () => Auth) {
-    super(url, STAND_IN, options);
-    this.#buildAuth = buildAuth;
+  constructor(
+    url: string,
+    options: ClientOptions,
+    build: { [Name in keyof Parts]: () => Parts[Name] },
+  ) {
+    // Given `accessToken`, supabase-js builds no Auth. It hands the first answer
+    // to Realtime, so that one never comes.
+    super(
+      url,
+      STAND_IN,
+      { ...options, accessToken: () => new Promise(() => {}) } as object,
+    );
+    this.accessToken = noToken;
+    this.#build = build;
   }
 
   static {
-    Object.defineProperty(this.prototype, "auth", {
-      get(this: CallersClient): Auth {
-        return this.#auth ??= this.#buildAuth();
-      },
-      set(): void {},
-    });
+    Object.assign(this.prototype, { _initRealtimeClient(): void {} });
+    for (const name of ["auth", "realtime"] as const) {
+      Object.defineProperty(this.prototype, name, {
+        get(this: CallersClient): unknown {
+          return this.#built[name] ??= this.#build[name]();
+        },
+        set(): void {},
+      });
+    }
   }
 }
 
@@ -47,18 +62,27 @@ class CallersClient extends SupabaseClient {
 export function fullClient(
   project: Project,
   identity: Identity,
-  options: ClientOptions,
+  given: ClientOptions,
 ): object {
-  const global = {
-    ...options.global,
-    fetch: fetchAs(project, identity, options.global?.fetch),
-  };
+  const fetch = fetchAs(project, identity, given.global?.fetch);
+  const options = { ...given, global: { ...given.global, fetch } };
+  const client = new CallersClient(project.url, options, {
+    auth: () => authAs(project, identity, options.global),
+    realtime: () => realtimeAs(project, identity, options),
+  });
+  coverOwnFetch(client, (base) => fetchAs(project, identity, base));
+  return client;
+}
+
+function realtimeAs(
+  project: Project,
+  identity: Identity,
+  options: ClientOptions,
+): Parts["realtime"] {
   const minted = mintedFor(identity);
   const userToken = identity.session?.token;
-  const client = new CallersClient(project.url, {
+  const { realtime } = createClient(project.url, STAND_IN, {
     ...options,
-    global,
-
     accessToken: noToken,
     realtime: {
       ...options.realtime,
@@ -69,14 +93,11 @@ export function fullClient(
         options.realtime?.transport as Socket | undefined,
       ),
     },
-  }, () => authAs(project, identity, global));
+  } as Options);
   // `subscribe()` reads this at once, and a join with no token runs as the
   // key's own role.
-  client.realtime.accessTokenValue = userToken ?? minted?.latest() ?? null;
-  (client.realtime as { [INSPECT]?: unknown })[INSPECT] = hidden;
-  coverOwnFetch(client, (base) => fetchAs(project, identity, base));
-
-  return client;
+  realtime.accessTokenValue = userToken ?? minted?.latest() ?? null;
+  return Object.assign(realtime, { [INSPECT]: hidden });
 }
 
 /** Realtime's WebSocket, with the key put in as it connects. */
@@ -125,7 +146,7 @@ function authAs(
   project: Project,
   identity: Identity,
   global: Options["global"],
-): Auth {
+): Parts["auth"] {
   const { session } = identity;
   const storageKey = "caller";
   const stored = new Map<string, string>();

@@ -36,14 +36,14 @@ export class Revocation {
    * Has a key in use checked when that is due. Returns a secret key's first
    * check while that is under way.
    */
-  watch(key: Key): Promise<unknown> | undefined {
+  watch(key: Key, now: number = Date.now()): Promise<unknown> | undefined {
     // A public key that the gateway refuses opens nothing, so it is watched
     // only to see it come back.
     const isWatched = key.legacy || key.kind === "secret" ||
       this.isRevoked(key);
     if (!isWatched || key.translation) return undefined;
     const standing = this.#standingOf(key);
-    if (Date.now() - standing.checkedAt >= RECHECK_MS) {
+    if (now - standing.checkedAt >= RECHECK_MS) {
       this.#check(key, standing);
     }
     return standing.isFirst && key.kind === "secret"

@@ -4,6 +4,9 @@ import type { Log } from "../logs/log.ts";
 import { Refusal } from "../http/refusals.ts";
 import { inBackground } from "../lib/waiting.ts";
 
+/** Told of each admission of a key. */
+export type UsageNote = (request: Request, key: RuledKey, now: number) => void;
+
 const EVERY_MS = 60_000;
 const TIMEOUT_MS = 5_000;
 
@@ -14,10 +17,9 @@ const TIMEOUT_MS = 5_000;
 export function createUsage(
   log: Log,
   books?: Bookkeeping,
-): (request: Request, key: RuledKey) => void {
+): UsageNote {
   const notedAt = new Map<RuledKey, number>();
-  return (request, key) => {
-    const now = Date.now();
+  return (request, key, now) => {
     if (now - (notedAt.get(key) ?? -Infinity) < EVERY_MS) return;
     notedAt.set(key, now);
     log({ level: "info", event: "admitted", key: key.label });
