@@ -72,7 +72,10 @@ async function store(
   await postgres.sql("vacuum analyze keygate.app_keys, auth.users");
 }
 
-/** What the function's plans really did: how many keys were live, the rows read, and the sequential scans. */
+/**
+ * What the function's plans really did: how many keys were live, the rows read,
+ * and the sequential scans.
+ */
 async function countReads(postgres: Postgres): Promise<number[]> {
   const output = await postgres.sql(`
     select count(*) from generate_series(1, ${LOOK_UPS}) n where ${

@@ -182,7 +182,10 @@ export class Steps {
       this.#loadVerifier().then((tokens) => tokens.verify(token, asker));
   }
 
-  /** Counts the request, if there is a rate limit, and builds the handler's context. */
+  /**
+   * Counts the request, if there is a rate limit, and builds the handler's
+   * context.
+   */
   admitWithinLimit(
     request: Request,
     { arrivedAt }: Credentials,

@@ -97,7 +97,10 @@ function endWithParent(): void {
   Deno.unrefTimer(timer);
 }
 
-/** A company's proxy cannot reach this machine's loopback. Functions and the command inherit this. */
+/**
+ * A company's proxy cannot reach this machine's loopback. Functions and the
+ * command inherit this.
+ */
 function keepLoopbackDirect(): void {
   const listed = Deno.env.get("NO_PROXY") ?? Deno.env.get("no_proxy");
   const hosts = [listed, "127.0.0.1", "localhost"].filter(Boolean).join();

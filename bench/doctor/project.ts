@@ -100,7 +100,10 @@ comment on table public.${table} is 'Generated.';
 `;
 }
 
-/** Writes a project into a new temporary folder. Each migration makes a table, which one function may use. */
+/**
+ * Writes a project into a new temporary folder. Each migration makes a table,
+ * which one function may use.
+ */
 export function generateProject(
   functions: number,
   migrations: number,

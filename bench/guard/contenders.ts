@@ -15,7 +15,10 @@ export type Handler = (
     & Context
     & Partial<Record<"admin" | "supabaseAdmin", Context["supabase"]>>,
 ) => Response | Promise<Response>;
-/** Puts a contender in front of a handler, with its default settings and the process's environment. */
+/**
+ * Puts a contender in front of a handler, with its default settings and the
+ * process's environment.
+ */
 export type Wrap = (
   mode: Mode,
   handler: Handler,

@@ -17,7 +17,10 @@ async function timeCall(
   return performance.now() - start;
 }
 
-/** Keeps 16 connections busy for a second at each URL in turn. Medians of five turns, after one to warm up. */
+/**
+ * Keeps 16 connections busy for a second at each URL in turn. Medians of five
+ * turns, after one to warm up.
+ */
 export async function measureLoad(
   urls: string[],
   headers: Record<string, string>,

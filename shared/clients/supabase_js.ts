@@ -32,8 +32,8 @@ class CallersClient extends SupabaseClient {
     options: ClientOptions,
     build: { [Name in keyof Parts]: () => Parts[Name] },
   ) {
-    // Given `accessToken`, supabase-js builds no Auth. It hands the first answer
-    // to Realtime, so that one never comes.
+    // Given `accessToken`, supabase-js builds no Auth. It hands the first
+    // answer to Realtime, so that one never comes.
     super(
       url,
       STAND_IN,

@@ -17,7 +17,10 @@ const whoAmI = async (sql) => ({
   ...(await sql`select current_user as role, auth.uid() as id`)[0],
 });
 
-/** A function that runs `work` for one caller, and answers with its result. Calls give "200" or the refusal. */
+/**
+ * A function that runs `work` for one caller, and answers with its result.
+ * Calls give "200" or the refusal.
+ */
 function functionOf(project, env, headers, work) {
   const call = project.serve(
     "publishable",

@@ -59,7 +59,10 @@ export function onPostgres(name, steps, { pooled = false } = {}) {
 
 const ANY_CALLER = { allow: ["publishable", "secret"], admin: true };
 
-/** Answers the app keys' RPCs as the Data API would: each in a transaction of its own, as service_role. */
+/**
+ * Answers the app keys' RPCs as the Data API would: each in a transaction of
+ * its own, as service_role.
+ */
 function serveRpcs(project, url) {
   const sql = connect(url, { max: 20, backoff: 0.1 });
   for (const action of ["create", "list", "rotate", "revoke", "check"]) {
@@ -82,7 +85,10 @@ function serveRpcs(project, url) {
   return sql;
 }
 
-/** A relay in front of a database. It counts how often the client speaks after the server, and can fall silent. */
+/**
+ * A relay in front of a database. It counts how often the client speaks after
+ * the server, and can fall silent.
+ */
 export async function startRelay(target) {
   const url = new URL(target);
   const port = Number(url.port);

@@ -17,7 +17,10 @@ export const supabase = (cwd, args, env = {}) =>
     env: { ...QUIET, ...env },
   });
 
-/** Runs `functions deploy`, and returns what arrived: `{ slug: { verifyJwt, entrypoint, files } }`. */
+/**
+ * Runs `functions deploy`, and returns what arrived:
+ * `{ slug: { verifyJwt, entrypoint, files } }`.
+ */
 export async function deploy(folder, args) {
   const uploads = {};
   const server = Deno.serve(

@@ -25,7 +25,10 @@ export async function succeed(command, args, options?) {
   return stdout;
 }
 
-/** The tests need nothing but Node and git, so those of curl lines run only where curl is. CI has it. */
+/**
+ * The tests need nothing but Node and git, so those of curl lines run only
+ * where curl is. CI has it.
+ */
 export const hasCurl = await run("curl", ["--version"]).then(
   () => true,
   () => false,
@@ -40,7 +43,10 @@ const scratch = Deno.realPathSync(
 );
 addEventListener("unload", () => Deno.removeSync(scratch, { recursive: true }));
 
-/** Writes `{ path: content }` into a folder, by default a new one that lasts as long as the test file. */
+/**
+ * Writes `{ path: content }` into a folder, by default a new one that lasts as
+ * long as the test file.
+ */
 export function writeFiles(
   files,
   folder = Deno.makeTempDirSync({ dir: scratch }),

@@ -6,7 +6,10 @@ import {
 } from "npm:@modelcontextprotocol/client@2.6.0";
 import { oauthServer } from "./oauth_server.ts";
 
-/** Takes the official client, which knows only the function's URL, from its first 401 to a connection. */
+/**
+ * Takes the official client, which knows only the function's URL, from its
+ * first 401 to a connection.
+ */
 export async function connect(stack, user, options = {}) {
   const auth = oauthServer(stack);
   const saved = {};

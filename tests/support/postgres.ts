@@ -1,4 +1,5 @@
-// Real Postgres and PgBouncer, for tests and benchmarks. Both listen on loopback and ask for a password.
+// Real Postgres and PgBouncer, for tests and benchmarks. Both listen on
+// loopback and ask for a password.
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -12,7 +13,10 @@ export interface Postgres extends AsyncDisposable {
   migrate(wanted?: (name: string) => boolean): Promise<void>;
   /** Runs a script as `service_role`. */
   pgbench(script: string, args: string[]): Promise<string>;
-  /** Restarts with TLS for `localhost`, and gives the path of its authority's certificate. It needs openssl. */
+  /**
+   * Restarts with TLS for `localhost`, and gives the path of its authority's
+   * certificate. It needs openssl.
+   */
   secure(): Promise<string>;
   stop(): Promise<void>;
   start(): Promise<void>;

@@ -1,4 +1,5 @@
-// How each sender signs, written apart from the module's table and on WebCrypto, so that tests compare the two.
+// How each sender signs, written apart from the module's table and on
+// WebCrypto, so that tests compare the two.
 import { Buffer } from "node:buffer";
 import { now } from "./time.ts";
 

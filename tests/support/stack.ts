@@ -4,7 +4,10 @@ import { quietly } from "../../tools/stack/quietly.ts";
 import { startStack } from "../../tools/stack/mod.ts";
 import { signUp } from "../../tools/stack/users.ts";
 
-/** Runs functions in the test's own process, where they are quick to restart and see the clock that it moves. */
+/**
+ * Runs functions in the test's own process, where they are quick to restart and
+ * see the clock that it moves.
+ */
 function hostHere() {
   const { serve: listen } = Deno;
   const stopping = new AbortController();

@@ -10,7 +10,10 @@ import { type Config, parseConfig, section } from "../lib/config.ts";
 import { configuredPath, type Project } from "../lib/project.ts";
 import type { Change } from "./changes.ts";
 
-/** Switches `verify_jwt` off for a function, if the file at `guarded` is its code wherever it is deployed. */
+/**
+ * Switches `verify_jwt` off for a function, if the file at `guarded` is its
+ * code wherever it is deployed.
+ */
 export function planVerifyJwtOff(
   { folder, config, settings, functions, remotes }: Project,
   slug: string,
@@ -71,7 +74,10 @@ export function withVerifyJwtOff(
   );
 }
 
-/** Every edit that might be the right one. TOML has many ways to spell a table; the parser picks. */
+/**
+ * Every edit that might be the right one. TOML has many ways to spell a table;
+ * the parser picks.
+ */
 function* tomlEdits(
   text: string,
   slug: string,

@@ -5,8 +5,9 @@ import type { Project } from "../lib/project.ts";
 import { type Change, writing } from "./changes.ts";
 
 /**
- * The migrations of the parts asked for that the project lacks. One that it has may have run already,
- * so it is left alone. A part's migrations are those whose title starts with `keygate_<part>`.
+ * The migrations of the parts asked for that the project lacks. One that it has
+ * may have run already, so it is left alone. A part's migrations are those
+ * whose title starts with `keygate_<part>`.
  */
 export function planMigrations(
   { folder, migrations }: Project,
@@ -30,7 +31,10 @@ export function planMigrations(
     });
 }
 
-/** The time now, unless that would not sort after `latest`. The CLI runs migrations in order of name. */
+/**
+ * The time now, unless that would not sort after `latest`. The CLI runs
+ * migrations in order of name.
+ */
 function versionAfter(latest: string): string {
   const stamp = (time: number): string =>
     new Date(time).toISOString().replace(/\D/g, "").slice(0, 14);

@@ -112,7 +112,10 @@ function sourceFiles(
   );
 }
 
-/** The text of each source file in a copy. Only these are ever removed, whatever a receipt lists. */
+/**
+ * The text of each source file in a copy. Only these are ever removed, whatever
+ * a receipt lists.
+ */
 function filesIn(home: string): Map<string, string> {
   const names = existsSync(home)
     ? readdirSync(home, { recursive: true, encoding: "utf8" })

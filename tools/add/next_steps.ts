@@ -67,8 +67,9 @@ export function effectsOn(
 }
 
 /**
- * The commands that deploy the functions just `opened` and the `stale` ones. `--no-verify-jwt` beats
- * the config, so only those get it whose check is off for every remote.
+ * The commands that deploy the functions just `opened` and the `stale` ones.
+ * `--no-verify-jwt` beats the config, so only those get it whose check is off
+ * for every remote.
  */
 export function deployCommands(
   project: Project,
@@ -92,7 +93,10 @@ export function deployCommands(
   ];
 }
 
-/** The remotes that switch a function's `verify_jwt` on for themselves, whatever the rest of the config says. */
+/**
+ * The remotes that switch a function's `verify_jwt` on for themselves, whatever
+ * the rest of the config says.
+ */
 export function remotesThatVerify(
   { settings, remotes }: Project,
   slug: string,

@@ -13,11 +13,17 @@ import fingerprintsOfFirst from "./fingerprints_0.1.0.json" with {
 /** This Keygate's version. */
 export const VERSION: string = manifest.version;
 
-/** The version that wrote receipts of format 1. Those hold hashes of bytes, which a formatter spoils. */
+/**
+ * The version that wrote receipts of format 1. Those hold hashes of bytes,
+ * which a formatter spoils.
+ */
 const FIRST = "0.1.0";
 const FORMAT = 2;
 
-/** What an earlier run wrote, so that the next can tell an old file from one that the user changed. */
+/**
+ * What an earlier run wrote, so that the next can tell an old file from one
+ * that the user changed.
+ */
 export interface Receipt {
   /** The version of the module that was copied. */
   readonly keygate: string;

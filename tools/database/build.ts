@@ -33,7 +33,10 @@ const NEEDS_OWN_TRANSACTION = ["25001", "2D000", "55P04", "55006"];
 const CREATES_POSTGIS =
   /\bcreate\s+extension\s+(if\s+not\s+exists\s+)?"?postgis/i;
 
-/** Starts Postgres and runs a script on it. `stoppers` gains the statements that stop the engine, and those in it are not run. */
+/**
+ * Starts Postgres and runs a script on it. `stoppers` gains the statements that
+ * stop the engine, and those in it are not run.
+ */
 export async function build(
   script: readonly SqlFile[],
   options: BuildOptions,
@@ -123,7 +126,10 @@ class Run {
     }
   }
 
-  /** As in the CLI, a file is one transaction. Here a savepoint lets it outlive a failed statement. */
+  /**
+   * As in the CLI, a file is one transaction. Here a savepoint lets it outlive
+   * a failed statement.
+   */
   async #file(statements: readonly Statement[]): Promise<void> {
     await this.engine.exec("begin");
     let uncommitted: Statement[] = [];

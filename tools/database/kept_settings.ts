@@ -23,7 +23,8 @@ export class KeptSettings implements Tenant {
   }
 
   async leave(engine: Engine): Promise<void> {
-    // The user comes before the role, which it would reset, and both after what only a superuser may set.
+    // The user comes before the role, which it would reset, and both after what
+    // only a superuser may set.
     const { rows } = await engine.query<{ name: string; value: string }>(
       `select name, value from (
          select name, 0 as place from pg_catalog.pg_settings where source = 'session' and name !~ '^transaction_'

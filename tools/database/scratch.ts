@@ -10,7 +10,10 @@ export interface Scratch extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** A scratch is one transaction that is never committed. Until it writes, it holds nothing between requests. */
+/**
+ * A scratch is one transaction that is never committed. Until it writes, it
+ * holds nothing between requests.
+ */
 export function openScratch(session: Session, api: Api): Scratch {
   let lease: Lease | undefined;
   let wrote = false;
@@ -51,7 +54,8 @@ export function openScratch(session: Session, api: Api): Scratch {
       }));
   const close = (): Promise<void> => {
     closed = true;
-    // With no lease there is nothing to undo, and a request that waits for one must not hold this up.
+    // With no lease there is nothing to undo, and a request that waits for one
+    // must not hold this up.
     const undone = inTurn(undo);
     return lease ? undone : Promise.resolve();
   };

@@ -14,7 +14,10 @@ export interface Lease {
   release(): void;
 }
 
-/** An engine that has stopped is built anew, but not over and over, since each time takes seconds. */
+/**
+ * An engine that has stopped is built anew, but not over and over, since each
+ * time takes seconds.
+ */
 const REBUILDS = { most: 3, perMilliseconds: 300_000 };
 
 /** Shares PGlite's one session: one tenant at a time, in the order of asking. */
@@ -110,7 +113,10 @@ export class Session {
   }
 }
 
-/** Undoes `set`. PGlite's session has no user to go back to, and never reads `alter database … set`. */
+/**
+ * Undoes `set`. PGlite's session has no user to go back to, and never reads
+ * `alter database … set`.
+ */
 export const RESET_SETTINGS = `
   set session authorization postgres; reset role; reset all;
   select pg_catalog.set_config(option_name, option_value, false)

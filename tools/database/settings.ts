@@ -53,13 +53,19 @@ export function shownPath({ folder }: Project, path: string): string {
   return relative(folder, path).replaceAll("\\", "/");
 }
 
-/** Errors quote a file, so a link or a pattern must not lead to one that is no SQL, such as a key. */
+/**
+ * Errors quote a file, so a link or a pattern must not lead to one that is no
+ * SQL, such as a key.
+ */
 export function isSqlFile(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isFile() === true &&
     /\.sql$/i.test(realpathSync(path));
 }
 
-/** A pattern's matches run in the order of their names, and a folder stands for all the SQL in it. */
+/**
+ * A pattern's matches run in the order of their names, and a folder stands for
+ * all the SQL in it.
+ */
 function filesMatching(home: string, patterns: string[]): string[] {
   const glob = (cwd: string, pattern: string): string[] =>
     globSync(pattern, { cwd }).map((path) => resolve(cwd, path)).sort();

@@ -33,7 +33,10 @@ export interface Statement {
   readonly fault?: string;
 }
 
-/** Splits a file into statements. One that does not parse is among them, and the rest are unharmed. */
+/**
+ * Splits a file into statements. One that does not parse is among them, and the
+ * rest are unharmed.
+ */
 export function splitStatements(file: string, sql: string): Statement[] {
   const statements: Statement[] = [];
   let [counted, line] = [0, 1];

@@ -24,7 +24,10 @@ export interface Accepted extends Acceptance {
   readonly location?: Location;
 }
 
-/** Reads the project's acceptances. A faulty one stops the run, so that it cannot pass for a good one. */
+/**
+ * Reads the project's acceptances. A faulty one stops the run, so that it
+ * cannot pass for a good one.
+ */
 export function readAcceptances(folder: string): Acceptance[] {
   const path = join(folder, ACCEPTED_FILE);
   if (!existsSync(path)) return [];

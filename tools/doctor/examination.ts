@@ -73,7 +73,10 @@ async function openDatabase(
   return database;
 }
 
-/** Like `Promise.all`, but a failure waits for the rest, so that no sandbox or temporary folder is left behind. */
+/**
+ * Like `Promise.all`, but a failure waits for the rest, so that no sandbox or
+ * temporary folder is left behind.
+ */
 async function all<const Work extends Promise<unknown>[]>(
   work: Work,
 ): Promise<{ [Index in keyof Work]: Awaited<Work[Index]> }> {

@@ -29,7 +29,10 @@ export type WarningCode =
 /** Something that must be mended, or as a warning, something to look at. */
 export interface Finding<Code extends string = FindingCode> {
   readonly code: Code;
-  /** The function, table or file. With the code, it names the finding in the file of accepted ones. */
+  /**
+   * The function, table or file. With the code, it names the finding in the
+   * file of accepted ones.
+   */
   readonly subject: string;
   readonly problem: string;
   readonly fix: string;

@@ -15,7 +15,10 @@ export function keyAndBearer(
   return { apikey, authorization: `Bearer ${token}` };
 }
 
-/** Credentials that no project accepts. They look right, to catch code that checks only the look. */
+/**
+ * Credentials that no project accepts. They look right, to catch code that
+ * checks only the look.
+ */
 export async function strangers(projectUrl: string): Promise<
   Record<typeof STRANGERS[number], Attempts>
 > {

@@ -29,7 +29,10 @@ export function configPaths(folder: string): string[] {
   );
 }
 
-/** Reads the file that the Supabase CLI would: JSON or JSONC before TOML, and never both of those. */
+/**
+ * Reads the file that the Supabase CLI would: JSON or JSONC before TOML, and
+ * never both of those.
+ */
 export function readConfig(folder: string): Config {
   const paths = configPaths(folder);
   const [path, second] = paths.filter((candidate) => existsSync(candidate));

@@ -9,9 +9,10 @@ import { ENTRYPOINTS, type Project, readProject } from "./project.ts";
 const MAX_DEPTH = 4;
 
 /**
- * The project that a command works on. With no folder it is the nearest one from the current folder
- * upward, as for the Supabase CLI. A named folder, like `SUPABASE_WORKDIR`, leads upward only out of
- * `supabase/` itself. Failing that, it is the only project below.
+ * The project that a command works on. With no folder it is the nearest one
+ * from the current folder upward, as for the Supabase CLI. A named folder, like
+ * `SUPABASE_WORKDIR`, leads upward only out of `supabase/` itself. Failing
+ * that, it is the only project below.
  */
 export function findProject(folder?: string): Project {
   const named = folder || Deno.env.get("SUPABASE_WORKDIR");

@@ -114,7 +114,10 @@ function mostOpen(settings: Settings): Settings {
   };
 }
 
-/** Where a path in the config file leads. It is relative to `supabase/`, and may be spelt for Windows. */
+/**
+ * Where a path in the config file leads. It is relative to `supabase/`, and may
+ * be spelt for Windows.
+ */
 export function configuredPath(
   folder: string,
   setting: unknown,

@@ -22,7 +22,10 @@ const KEY_TYPES: Record<string, RegExp> = {
   k: new RegExp(`\\bkty${IS}oct\\b`),
 };
 
-/** The SHA-256 of what every local stack has: its secret key, its signing key and its JWT secret. */
+/**
+ * The SHA-256 of what every local stack has: its secret key, its signing key
+ * and its JWT secret.
+ */
 const PUBLISHED = [
   "c85debb55f2f204d868cc1552c42faa143b4c675f61363ab040dd50b5b5304cd",
   "68a3c0689dd52919680c1d3f4a606714b44e2c0c75287fcbfec9908af6ad8b40",
@@ -32,7 +35,10 @@ const PUBLISHED = [
 const PLACEHOLDER =
   /x{10}|X{10}|(?:^|[_-])(?:your|YOUR|example|EXAMPLE|placeholder|PLACEHOLDER|replace|REPLACE)[_-]/;
 
-/** Cuts each key or JWT in a text down to its prefix and at most 6 random characters, and hides a JWK's private part. */
+/**
+ * Cuts each key or JWT in a text down to its prefix and at most 6 random
+ * characters, and hides a JWK's private part.
+ */
 export function maskKeys(text: string): string {
   return text
     .replace(KEY, (key) => `${key.slice(0, key.startsWith("sb_") ? 16 : 6)}…`)

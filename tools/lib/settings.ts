@@ -6,7 +6,10 @@ import { readEnvFile } from "./env_file.ts";
 
 const REFERENCE = /^env\((.+)\)$/;
 
-/** The config's values with each `env(NAME)` filled in. As in the CLI, an unset one stays as written. */
+/**
+ * The config's values with each `env(NAME)` filled in. As in the CLI, an unset
+ * one stays as written.
+ */
 export function resolveVariables(folder: string, values: Settings): Settings {
   let fromFiles: Map<string, string> | undefined;
   const lookUp = (name: string): string | undefined =>

@@ -30,7 +30,10 @@ export function policyOf({ site }: Server, sources: Sources): Node | undefined {
     : undefined;
 }
 
-/** Throws unless the handler would do just the same when `guard` calls it, with a context as its second argument. */
+/**
+ * Throws unless the handler would do just the same when `guard` calls it, with
+ * a context as its second argument.
+ */
 export function checkWrappable({ site, form }: Server, sources: Sources): void {
   if (form === "app") checkApp(site, sources);
   else checkHandler(site, sources, 0);
@@ -97,7 +100,10 @@ function checkFunction(
   if (usesThis) throw new Unwrappable("its handler uses `this`");
 }
 
-/** The nodes of a function's body, without those of inner functions other than the `shared` ones. */
+/**
+ * The nodes of a function's body, without those of inner functions other than
+ * the `shared` ones.
+ */
 function ownNodes(
   body: Node,
   shared: (inner: Node) => boolean = () => false,

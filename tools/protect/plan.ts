@@ -47,7 +47,8 @@ export function planGuard(
       imports,
       policy: (local) => policyCode(wanted, local),
     });
-    // verify_jwt is about to go off, so the result is read again as proof that the guard is in place.
+    // verify_jwt is about to go off, so the result is read again as proof that
+    // the guard is in place.
     const edited = { ...entry, text, tree: parseModule(entry.path, text) };
     const after = {
       ...sources,

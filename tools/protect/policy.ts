@@ -20,7 +20,10 @@ export interface Wanted {
   readonly webhook?: { scheme: string; secret: string; verifyToken?: string };
 }
 
-/** Lets the module judge the policy, since one that throws at set-up would take the function down. */
+/**
+ * Lets the module judge the policy, since one that throws at set-up would take
+ * the function down.
+ */
 export function readFlags(flags: Flags): Wanted {
   const rules = [
     ...new Set(

@@ -22,7 +22,10 @@ type Insertion = [number, string];
 const DIRECTIVE =
   /^\/\s*<|^\s*(@ts-nocheck|@jsx|deno-(lint|fmt)-ignore-file|eslint-disable\s)/;
 
-/** The module's text with the imports and the call of `guard`, in the quotes and line ends that it has. */
+/**
+ * The module's text with the imports and the call of `guard`, in the quotes and
+ * line ends that it has.
+ */
 export function withGuard(
   module: Module,
   server: Server,
@@ -67,7 +70,10 @@ function wrapped(
   return `${form === "shorthand" ? `${code}: ` : ""}${call}${code})`;
 }
 
-/** After the imports that come before the handler. With none, below the comments that head the file. */
+/**
+ * After the imports that come before the handler. With none, below the comments
+ * that head the file.
+ */
 function importInsertion(
   { text, tree }: Module,
   lines: string[],

@@ -1,8 +1,9 @@
 const PICK = import.meta.resolve("./stand_ins/pick.ts");
 
 /**
- * The text of a module that has every name which `source` imports from `written`, taken from `target`.
- * A name that the target lacks would otherwise stop the whole function from linking.
+ * The text of a module that has every name which `source` imports from
+ * `written`, taken from `target`. A name that the target lacks would otherwise
+ * stop the whole function from linking.
  */
 export function adapterFor(
   source: string,

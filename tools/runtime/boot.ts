@@ -5,12 +5,21 @@ import { state } from "./stand_ins/pick.ts";
 
 export type { Serve };
 
-/** How long a module that has loaded may take to start its server, as after an unawaited `main()`. */
+/**
+ * How long a module that has loaded may take to start its server, as after an
+ * unawaited `main()`.
+ */
 const LATE_SERVER_MS = 2_000;
-/** How long a module that has started its server may take to fail. One that awaits the server never ends. */
+/**
+ * How long a module that has started its server may take to fail. One that
+ * awaits the server never ends.
+ */
 const LATE_FAILURE_MS = 50;
 
-/** Imports a function as the Edge Runtime would and gives its handler. It opens no port. One at a time only. */
+/**
+ * Imports a function as the Edge Runtime would and gives its handler. It opens
+ * no port. One at a time only.
+ */
 export async function bootFunction(
   url: string,
   platform: Platform = {},
@@ -25,7 +34,8 @@ export async function bootFunction(
     );
   state.booting = true;
   try {
-    // As a real server would. Deno ends a process in which a module waits and nothing else is pending.
+    // As a real server would. Deno ends a process in which a module waits and
+    // nothing else is pending.
     const alive = setInterval(() => {}, 60_000);
     const loaded = import(url).finally(() => clearInterval(alive));
     const module = await Promise.race([

@@ -86,7 +86,10 @@ export function isTypesOnly(specifier: string): boolean {
   return /\.d\.[cm]?ts([?#].*)?$/.test(specifier);
 }
 
-/** What could run in a specifier's place, best first: `npm:` and `node:` specifiers, and stand-ins' names. */
+/**
+ * What could run in a specifier's place, best first: `npm:` and `node:`
+ * specifiers, and stand-ins' names.
+ */
 export function candidatesFor(specifier: string): string[] {
   const plain = specifier.replace(/[?#&].*/, "").replaceAll(/%5E/gi, "^");
   const after = (prefix: RegExp): Package | undefined =>

@@ -1,4 +1,5 @@
-// Prints the first of its arguments, `npm:` specifiers, that leads to a file. It imports none of them.
+// Prints the first of its arguments, `npm:` specifiers, that leads to a file.
+// It imports none of them.
 console.log(
   Deno.args.find((specifier) => {
     try {

@@ -93,7 +93,10 @@ export class Packages {
     );
   }
 
-  /** A CDN adds a file's ending and ignores `exports`, where Deno does neither. The last resort is the whole package. */
+  /**
+   * A CDN adds a file's ending and ignores `exports`, where Deno does neither.
+   * The last resort is the whole package.
+   */
   async #withFile(specifier: string, npmrc: string): Promise<string> {
     const whole = /^npm:(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? specifier;
     if (whole === specifier) return whole;

@@ -32,7 +32,10 @@ export interface Prepared {
   readonly fallbacks: Fallback[];
 }
 
-/** Gets functions ready to boot. It runs none of their code, and writes nothing into their project. */
+/**
+ * Gets functions ready to boot. It runs none of their code, and writes nothing
+ * into their project.
+ */
 export interface Preparer extends AsyncDisposable {
   /** Its temporary folder. */
   readonly folder: string;
@@ -53,7 +56,10 @@ export const ALLOW_READABLE = "--permission-set=code";
 
 const STAND_INS = fileURLToPath(new URL("stand_ins", import.meta.url));
 
-/** `offline` defaults to the variable `KEYGATE_OFFLINE`. What was prepared boots until this is disposed of. */
+/**
+ * `offline` defaults to the variable `KEYGATE_OFFLINE`. What was prepared boots
+ * until this is disposed of.
+ */
 export async function createPreparer(
   {
     offline = /^(1|true|yes|on)$/i.test(Deno.env.get("KEYGATE_OFFLINE") ?? ""),
@@ -70,7 +76,10 @@ export async function createPreparer(
     await deno.run(["info", "--json", "--no-config"]),
   );
 
-  /** Deno's own parser and resolver read the local files of all functions that have these settings. */
+  /**
+   * Deno's own parser and resolver read the local files of all functions that
+   * have these settings.
+   */
   async function readModules(
     settings: Settings,
     entrypoints: string[],
@@ -89,7 +98,10 @@ export async function createPreparer(
     return new Map(modules.map((module) => [module.specifier, module]));
   }
 
-  /** Import maps do not chain, so each file gets a scope that sends its imports to their final targets. */
+  /**
+   * Import maps do not chain, so each file gets a scope that sends its imports
+   * to their final targets.
+   */
   async function link(
     { imports, scopes, compilerOptions }: Settings,
     graph: Graph,

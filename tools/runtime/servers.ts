@@ -21,7 +21,10 @@ interface Exchange {
 const ADDRESS = { transport: "tcp", hostname: "127.0.0.1", port: 8000 };
 const NO_HANDLE = { ref(): void {}, unref(): void {}, close(): void {} };
 
-/** Makes each way to start a server give its handler to `started` and open no port. Returns the undo. */
+/**
+ * Makes each way to start a server give its handler to `started` and open no
+ * port. Returns the undo.
+ */
 export function captureServers(started: (serve: Serve) => void): () => void {
   const { addEventListener } = globalThis;
   const undo = [

@@ -10,8 +10,9 @@ import type { EdgeFunction } from "../lib/project.ts";
 export type Imports = Record<string, string>;
 
 /**
- * The part of a function's `deno.json` or import map that decides what runs, with absolute URLs.
- * Deno never sees the original, whose `vendor`, `lock` or `nodeModulesDir` would write into the project.
+ * The part of a function's `deno.json` or import map that decides what runs,
+ * with absolute URLs. Deno never sees the original, whose `vendor`, `lock` or
+ * `nodeModulesDir` would write into the project.
  */
 export interface Settings {
   readonly imports: Imports;

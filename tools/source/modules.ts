@@ -18,7 +18,10 @@ export function readModule(path: string): Module {
   return { ...file, path, tree: parseModule(path, file.text) };
 }
 
-/** The URL that a specifier in the file at `from` stands for. A bare one that is not mapped stays as it is. */
+/**
+ * The URL that a specifier in the file at `from` stands for. A bare one that is
+ * not mapped stays as it is.
+ */
 export function resolveSpecifier(
   specifier: string,
   from: string,

@@ -13,7 +13,10 @@ export interface Placed<Found extends Node = Node> {
   readonly parents: readonly Node[];
 }
 
-/** Parses a module as Deno would by its name. It throws a SyntaxError that gives line and column. */
+/**
+ * Parses a module as Deno would by its name. It throws a SyntaxError that gives
+ * line and column.
+ */
 export function parseModule(path: string, text: string): File {
   const plugins: ParserPlugin[] = ["decorators"];
   if (!/\.m?jsx?$/.test(path)) plugins.push("typescript");

@@ -25,7 +25,10 @@ export interface Worker {
 
 /** Where functions run. Disposing of it ends them. */
 export interface Host extends AsyncDisposable {
-  /** Throws if the function will not boot. It tells `watch` of the files that the function is made of. */
+  /**
+   * Throws if the function will not boot. It tells `watch` of the files that
+   * the function is made of.
+   */
   start(
     edgeFunction: EdgeFunction,
     variables: Record<string, string>,

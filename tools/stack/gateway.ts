@@ -59,7 +59,8 @@ export function createGateway(
       ? { role, exp: Math.floor(Date.now() / 1000) + 300 }
       : await verifiedClaims(keys, bearer);
     const headers = new Headers(request.headers);
-    // A token that does not verify goes on as it is, for the server behind to refuse in its own words.
+    // A token that does not verify goes on as it is, for the server behind to
+    // refuse in its own words.
     headers.set(
       "authorization",
       `Bearer ${claims ? await sign(claims, keys.jwtSecret) : bearer}`,
@@ -76,7 +77,10 @@ export function createGateway(
       : response;
   }
 
-  /** Lite signs sessions with the JWT secret and no `iss`, where a current project uses a signing key. */
+  /**
+   * Lite signs sessions with the JWT secret and no `iss`, where a current
+   * project uses a signing key.
+   */
   async function withSigningKey(
     response: Response,
     origin: string,

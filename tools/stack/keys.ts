@@ -71,7 +71,10 @@ export async function newProjectKeys(): Promise<ProjectKeys> {
   };
 }
 
-/** The claims of a signed-in user's token that lasts an hour. With the project's `url` they have its `iss`. */
+/**
+ * The claims of a signed-in user's token that lasts an hour. With the project's
+ * `url` they have its `iss`.
+ */
 export function userClaims(
   sub: string = crypto.randomUUID(),
   url?: string,

@@ -15,7 +15,10 @@ export interface Output {
 /** Says nothing. */
 export const SILENT: Output = { stage() {}, step() {}, notice() {}, log() {} };
 
-/** Writes to standard error, which leaves standard output to a command. Steps show only on a terminal. */
+/**
+ * Writes to standard error, which leaves standard output to a command. Steps
+ * show only on a terminal.
+ */
 export function consoleOutput(): Output {
   const said = new Set<string>();
   const terminal = Deno.stderr.isTerminal();

@@ -1,5 +1,6 @@
-// Outlives the stack by a moment. Standard input ends when the stack's process does, even by SIGKILL,
-// and then this clears away what is still listed. A function in an endless loop could not do that itself.
+// Outlives the stack by a moment. Standard input ends when the stack's process
+// does, even by SIGKILL, and then this clears away what is still listed. A
+// function in an endless loop could not do that itself.
 import { createInterface } from "node:readline";
 import process from "node:process";
 import { killNow } from "./kill.ts";

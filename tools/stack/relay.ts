@@ -1,7 +1,10 @@
 /** Headers that belong to one connection. */
 const HOP = /^(connection|keep-alive|transfer-encoding|upgrade|expect|te)$/;
 
-/** Hands a call of `/functions/v1/…` to the worker on `port`, as the platform would show it to a function. */
+/**
+ * Hands a call of `/functions/v1/…` to the worker on `port`, as the platform
+ * would show it to a function.
+ */
 export async function relay(
   request: Request,
   port: number,

@@ -4,7 +4,10 @@ import type { IncomingMessage } from "node:http";
 import Upstream from "npm:ws@8.23.4";
 import { responseOf } from "../runtime/node_server.ts";
 
-/** Opens a WebSocket to a worker, and only if that is accepted upgrades the caller's and joins the two. */
+/**
+ * Opens a WebSocket to a worker, and only if that is accepted upgrades the
+ * caller's and joins the two.
+ */
 export function relaySocket(
   request: Request,
   url: string,

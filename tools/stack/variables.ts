@@ -30,7 +30,10 @@ export async function stackVariables(
   };
 }
 
-/** The user's own variables, from the config and the secrets file, and those of one function if it is named. */
+/**
+ * The user's own variables, from the config and the secrets file, and those of
+ * one function if it is named.
+ */
 export function ownVariables(
   project: Project,
   output: Output,

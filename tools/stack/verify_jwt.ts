@@ -2,9 +2,10 @@ import { bearerOf } from "./gateway.ts";
 import { kindOf, type ProjectKeys, verifiedClaims } from "./keys.ts";
 
 /**
- * What the platform answers in the place of a function that has `verify_jwt` on, if it stops the call.
- * It lets through any JWT that the project signed, the public `anon` key too, with or without `apikey`.
- * Current gateways also let through an opaque `apikey` that comes alone or is repeated as Bearer.
+ * What the platform answers in the place of a function that has `verify_jwt`
+ * on, if it stops the call. It lets through any JWT that the project signed,
+ * the public `anon` key too, with or without `apikey`. Current gateways also
+ * let through an opaque `apikey` that comes alone or is repeated as Bearer.
  */
 export async function verifyJwtRefusal(
   keys: ProjectKeys,

@@ -1,8 +1,9 @@
 import { statSync } from "node:fs";
 
 /**
- * Tells whether any of some files was changed, made or removed since this was made. It looks when it
- * is asked, since the system's notice of an edit can come after the call that follows the edit.
+ * Tells whether any of some files was changed, made or removed since this was
+ * made. It looks when it is asked, since the system's notice of an edit can
+ * come after the call that follows the edit.
  */
 export class Watch {
   #since = Date.now();

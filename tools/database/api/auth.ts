@@ -42,7 +42,10 @@ export function authSettings(settings: Settings): AuthSettings {
   };
 }
 
-/** Answers `/auth/v1`: Lite's routes with Auth's fuller users and tokens, and the routes that Lite lacks. */
+/**
+ * Answers `/auth/v1`: Lite's routes with Auth's fuller users and tokens, and
+ * the routes that Lite lacks.
+ */
 export async function answerAuth(
   exchange: Exchange,
   settings: AuthSettings,

@@ -11,7 +11,10 @@ import {
 import type { Sql } from "../engine/mod.ts";
 import { mendSql, mendValues } from "./mends.ts";
 
-/** Lite's logic for Postgres. It exports only subclasses, which each start a database of their own. */
+/**
+ * Lite's logic for Postgres. It exports only subclasses, which each start a
+ * database of their own.
+ */
 const PostgresConnection: new (config: object) => Connection = Object
   .getPrototypeOf(PgliteConnection);
 

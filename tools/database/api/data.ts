@@ -36,7 +36,10 @@ const STATUSES: Record<string, number> = {
   "XX": 500,
 };
 
-/** Answers `/rest/v1`. Lite writes the query; who runs it, and what an error becomes, is as in PostgREST. */
+/**
+ * Answers `/rest/v1`. Lite writes the query; who runs it, and what an error
+ * becomes, is as in PostgREST.
+ */
 export async function answerData(
   exchange: Exchange,
   { schemas, searchPath }: ApiSettings,
@@ -101,7 +104,8 @@ export async function answerData(
     new Request(url, { method, headers, body }),
   );
   const fault = exchange.fault();
-  // Lite does know the codes by which a function chooses its own status, and how an unknown column is worded.
+  // Lite does know the codes by which a function chooses its own status, and
+  // how an unknown column is worded.
   return fault && !/^(PT|PGRST|42703)/.test(fault.code ?? "")
     ? failedData(fault, role)
     : oneRowIfAsked(request, response);

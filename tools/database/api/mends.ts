@@ -1,4 +1,5 @@
-// Where Lite would read a request otherwise than PostgREST does, it is given one that it reads rightly.
+// Where Lite would read a request otherwise than PostgREST does, it is given
+// one that it reads rightly.
 import type { AnyAST, IntrospectResult } from "npm:@supabase/lite@0.11.0";
 import { isRecord } from "../../../shared/lib/values.ts";
 
@@ -63,7 +64,10 @@ function mendList(items: string): string {
   return items.replace(/"(\\.|[^"\\])*"|[^,]+/g, literal);
 }
 
-/** Lite guesses a value's type from its look, and so changes such text as `+15550100`, `1.50` or `unknown`. */
+/**
+ * Lite guesses a value's type from its look, and so changes such text as
+ * `+15550100`, `1.50` or `unknown`.
+ */
 function literal(text: string): string {
   const number = Number(text);
   const changed = text.trim() !== "" && Number.isFinite(number)
@@ -111,7 +115,8 @@ export function mendValues(
       table === from && home === schema
     ).map(({ name, pg_type }) => [name, pg_type]),
   );
-  // Lite stores a column's default where a row of a list lacks it, and then answers that it is null.
+  // Lite stores a column's default where a row of a list lacks it, and then
+  // answers that it is null.
   const missing = Object.fromEntries(
     ($meta?.columns ?? []).map((
       name,

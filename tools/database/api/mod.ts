@@ -10,12 +10,18 @@ import { liteConnection } from "./connection.ts";
 import { answerData, failedData } from "./data.ts";
 import type { Exchange } from "./exchange.ts";
 
-/** Answers a request on an engine that is held for it. `nested` says that a transaction is open already. */
+/**
+ * Answers a request on an engine that is held for it. `nested` says that a
+ * transaction is open already.
+ */
 export type Answer = (engine: Engine, nested?: boolean) => Promise<Response>;
 
 /** The Data API and Auth. */
 export interface Api extends Tenant {
-  /** `hold` gets an engine once the request's body has arrived, so that a slow client holds nobody up. */
+  /**
+   * `hold` gets an engine once the request's body has arrived, so that a slow
+   * client holds nobody up.
+   */
   fetch(
     request: Request,
     hold: (answer: Answer) => Promise<Response>,

@@ -85,7 +85,10 @@ function limitTime(seconds: number): void {
   };
 }
 
-/** Teaches PGlite the arrays that were defined since it started, and to send JSON to any other new type, such as a vector. */
+/**
+ * Teaches PGlite the arrays that were defined since it started, and to send
+ * JSON to any other new type, such as a vector.
+ */
 async function learnTypes(): Promise<void> {
   await postgres.refreshArrayTypes();
   const { rows } = await postgres.query<{ oid: number }>(

@@ -15,7 +15,10 @@ const USES: ReadonlyMap<string, RegExp> = new Map([
   ],
 ]);
 
-/** These keep their objects in a schema of their own, so it does not matter when they are created. */
+/**
+ * These keep their objects in a schema of their own, so it does not matter when
+ * they are created.
+ */
 const OWN_SCHEMA = ["pg_net", "pg_cron"];
 
 /**

@@ -81,7 +81,10 @@ export class Client implements Tenant {
     this.#lease = undefined;
   }
 
-  /** Notes what a batch prepares. Gives the statements that it needs, and that were wiped for another tenant. */
+  /**
+   * Notes what a batch prepares. Gives the statements that it needs, and that
+   * were wiped for another tenant.
+   */
   #note(batch: readonly Message[]): Message[] {
     const forgotten: Message[] = [];
     const need = (name: string): void => {

@@ -6,7 +6,10 @@ export interface Message {
   readonly body: Buffer;
 }
 
-/** A message whose body is these parts. A string is ended by a zero byte, and a number takes four. */
+/**
+ * A message whose body is these parts. A string is ended by a zero byte, and a
+ * number takes four.
+ */
 export function message(
   type: string,
   ...parts: (string | number | Buffer)[]

@@ -191,7 +191,10 @@ class Connection {
     }
   }
 
-  /** PGlite cannot wait for input in the middle of a statement, so COPY's rows are gathered first. */
+  /**
+   * PGlite cannot wait for input in the middle of a statement, so COPY's rows
+   * are gathered first.
+   */
   async #copiedRows(client: Client): Promise<Message[]> {
     await this.#write([message("G", Buffer.alloc(3))]);
     const rows: Message[] = [];

@@ -54,7 +54,8 @@ export interface Catalog {
 export async function readCatalog(
   { postgres, project }: Database,
 ): Promise<Catalog> {
-  // With no search path, every name is printed with its schema, and none of the project's can stand in for Postgres's own.
+  // With no search path, every name is printed with its schema, and none of the
+  // project's can stand in for Postgres's own.
   const { rows: [{ listed }] } = await postgres.exec<{ listed: string[] }>(`
     set search_path = '';
     -- The catalog has no statistics, and the planner's guesses would take quadratic time.

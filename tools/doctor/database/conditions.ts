@@ -4,7 +4,10 @@ import { parse } from "../../database/statements.ts";
 /** Undefined when it depends on the row or the caller. */
 type Value = string | number | boolean | undefined;
 
-/** Whether a policy's condition holds for every caller, and for every row whose `columns` have these values. */
+/**
+ * Whether a policy's condition holds for every caller, and for every row whose
+ * `columns` have these values.
+ */
 export function alwaysHolds(
   condition: string | null,
   columns: Record<string, string> = {},

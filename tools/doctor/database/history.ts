@@ -17,7 +17,10 @@ const MENDS: Partial<Record<Creation["kind"], RegExp>> = {
 };
 const MENDS_ANY = /\brevoke\b|\b(set|drop)\s+schema\b/i;
 
-/** A statement can reach an object without naming it: through its schema, or in a loop over the catalog. */
+/**
+ * A statement can reach an object without naming it: through its schema, or in
+ * a loop over the catalog.
+ */
 const WHOLE_SCHEMA = /\b(in|on|drop)\s+schema\b/i;
 const CATALOG =
   /\b(pg_(tables|views|matviews|class|proc|policy|policies)|information_schema)\b/i;

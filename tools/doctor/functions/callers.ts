@@ -76,7 +76,10 @@ export async function newCast(): Promise<Cast> {
   };
 }
 
-/** The cast with a key, and a caller, for each rule such as `secret:billing` that the source names. */
+/**
+ * The cast with a key, and a caller, for each rule such as `secret:billing`
+ * that the source names.
+ */
 export function withNamedKeys(cast: Cast, { text }: Clues): Cast {
   const keys = {
     ...cast.keys,

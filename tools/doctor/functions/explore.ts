@@ -94,7 +94,8 @@ export async function explore(
     const isRepeat = depth === 0 && shape.path === "" && outline === atRoot &&
       !clues.quotes(shape.method);
     atRoot ??= outline;
-    // Behind a guard, the policy says who may call. What is left to learn is what a stranger can do.
+    // Behind a guard, the policy says who may call. What is left to learn is
+    // what a stranger can do.
     const open = round.filter(({ caller, guarded, verdict }) =>
       guarded ? caller === "no key" && verdict !== "refused" : isAnybody(caller)
     );

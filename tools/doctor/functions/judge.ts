@@ -132,7 +132,8 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
           wordsOf(text),
         )
     );
-  // A route below the root that fails on purpose, with no look at the request, does so for everybody.
+  // A route below the root that fails on purpose, with no look at the request,
+  // does so for everybody.
   const isDeadEnd = shape.path !== "" && status >= 500 &&
     !answer.readCredentials && !answer.asked.body &&
     effects.length === 0 && !answer.complaints && !ACCIDENT.test(text);

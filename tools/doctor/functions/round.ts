@@ -17,13 +17,19 @@ export interface Result extends Trial {
   readonly verdict: Verdict;
   /** Whether Keygate's guard stands in front of this request. */
   readonly guarded: boolean;
-  /** Whether a better request was made from this one, so that an unclear answer to it says nothing. */
+  /**
+   * Whether a better request was made from this one, so that an unclear answer
+   * to it says nothing.
+   */
   readonly superseded?: boolean;
 }
 
 const MAX_SECRETS = 4;
 
-/** Sends one request as everybody. The callers in `admitted` are left out unless they can settle a doubt. */
+/**
+ * Sends one request as everybody. The callers in `admitted` are left out unless
+ * they can settle a doubt.
+ */
 export async function playRound(
   shape: Shape,
   callers: Record<string, Attempts>,

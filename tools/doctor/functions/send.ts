@@ -88,7 +88,8 @@ export function sender(
       scene.answer,
     );
     const effects = [
-      // The public key has no `sub`, so a function that only decodes it looks for the user "undefined".
+      // The public key has no `sub`, so a function that only decodes it looks
+      // for the user "undefined".
       ...scene.effects.map(({ forNobody, ...effect }): Effect =>
         forNobody && answer.readCredentials
           ? { ...effect, kind: "check" }

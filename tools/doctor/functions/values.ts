@@ -128,7 +128,10 @@ function guessValues(field: string, clues: Clues): unknown[] {
   ];
 }
 
-/** The values that an error offers, as in "plan must be one of free, pro" and "at least 20 characters". */
+/**
+ * The values that an error offers, as in "plan must be one of free, pro" and
+ * "at least 20 characters".
+ */
 export function valuesOfferedIn(error: string): unknown[] {
   const text = error.replaceAll("\\", "");
   const words = all(
@@ -153,7 +156,10 @@ export function valuesOfferedIn(error: string): unknown[] {
   );
 }
 
-/** Words and prefixes that the source compares anything with, for a field that it knows by another name. */
+/**
+ * Words and prefixes that the source compares anything with, for a field that
+ * it knows by another name.
+ */
 export function lastResorts({ text }: Clues): string[] {
   const words = all(
     text,
@@ -184,8 +190,9 @@ export function headerValueFor(name: string): string {
 const rows = new WeakMap<Clues, Record<string, unknown>>();
 
 /**
- * A row with every column that the source may read. It belongs to somebody other than the caller, and
- * grants nothing, so that a function which checks a row before it goes on still refuses.
+ * A row with every column that the source may read. It belongs to somebody
+ * other than the caller, and grants nothing, so that a function which checks a
+ * row before it goes on still refuses.
  */
 export function madeUpRow(clues: Clues): Record<string, unknown> {
   const row = rows.get(clues) ?? Object.fromEntries(

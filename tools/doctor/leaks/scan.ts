@@ -43,7 +43,10 @@ export async function scanFile(path: string): Promise<Leak[]> {
   return await withLines(file, hits.slice(0, MOST_LEAKS));
 }
 
-/** Secrets are ASCII, so UTF-16 in either byte order reads as little-endian from one of two bytes. */
+/**
+ * Secrets are ASCII, so UTF-16 in either byte order reads as little-endian from
+ * one of two bytes.
+ */
 function* search(bytes: Buffer, from: number): Generator<Hit> {
   for (const secret of findSecrets(bytes.toString("latin1"))) {
     yield { ...secret, offset: from + secret.index, wide: false };

@@ -89,7 +89,10 @@ export function toSarif(
   };
 }
 
-/** Code scanning wants paths from the repository's root, which in a monorepo is above the project. */
+/**
+ * Code scanning wants paths from the repository's root, which in a monorepo is
+ * above the project.
+ */
 function repositoryOf(folder: string): string {
   for (let at = folder; at !== dirname(at); at = dirname(at)) {
     if (existsSync(join(at, ".git"))) return at;

@@ -2,7 +2,10 @@ import process from "node:process";
 import type { Job } from "./protocol.ts";
 import { madeUpVariable } from "./variables.ts";
 
-/** Replaces the environment with one that makes up what is unset. The result fills as the function reads. */
+/**
+ * Replaces the environment with one that makes up what is unset. The result
+ * fills as the function reads.
+ */
 export function makeUpEnvironment(
   { variables, names, stock }: Job,
 ): Record<string, string> {
@@ -45,7 +48,10 @@ export function makeUpEnvironment(
   return madeUp;
 }
 
-/** Whether the project's code, and not a package, asked. It may have put the name together as it ran. */
+/**
+ * Whether the project's code, and not a package, asked. It may have put the
+ * name together as it ran.
+ */
 function isOwnCode(): boolean {
   const here = new URL(".", import.meta.url).href;
   const caller = new Error().stack?.split("\n").slice(1)

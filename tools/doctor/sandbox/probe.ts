@@ -1,5 +1,6 @@
-// Runs in the sandbox: boots one function, and makes each call that the doctor sends.
-// Like the rest of this folder it imports no package, since it runs under the function's import map.
+// Runs in the sandbox: boots one function, and makes each call that the doctor
+// sends. Like the rest of this folder it imports no package, since it runs
+// under the function's import map.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
 import { format } from "node:util";
@@ -140,8 +141,9 @@ const describe = (error: unknown): string =>
   error instanceof Error ? `${error.name}: ${error.message}` : format(error);
 
 /**
- * Whether the work ended before the function had been idle for that long. Ticks are counted, and not
- * the clock's time, so that neither a busy machine nor a slow reply from the doctor uses it up.
+ * Whether the work ended before the function had been idle for that long. Ticks
+ * are counted, and not the clock's time, so that neither a busy machine nor a
+ * slow reply from the doctor uses it up.
  */
 function within(ms: number, work: Promise<unknown>): Promise<boolean> {
   const { promise, resolve } = Promise.withResolvers<boolean>();

@@ -80,7 +80,10 @@ export type News =
   | { readonly type: "fetch"; readonly id: number; readonly call: Call }
   | { readonly type: "answer"; readonly answer: Answer };
 
-/** The header by which the sandbox knows the doctor's request, also in a copy. The gateway sets one too. */
+/**
+ * The header by which the sandbox knows the doctor's request, also in a copy.
+ * The gateway sets one too.
+ */
 export const REQUEST_ID = "sb-request-id";
 
 /** The lines of a stream. */

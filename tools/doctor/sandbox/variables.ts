@@ -64,7 +64,10 @@ const MAKERS: [name: RegExp, make: Maker][] = [
   [SECRET_NAME, secretOf],
 ];
 
-/** A value of the kind that a variable's name suggests. Undefined for the few that are better left unset. */
+/**
+ * A value of the kind that a variable's name suggests. Undefined for the few
+ * that are better left unset.
+ */
 export function madeUpVariable(name: string, stock: Stock): string | undefined {
   const maker = MAKERS.find(([pattern]) => pattern.test(name.toUpperCase()));
   return maker ? maker[1](name, stock) : "made-up";

@@ -12,7 +12,10 @@ interface Address {
   readonly port?: number | string;
 }
 
-/** Notes each connection that the function tries, which Deno then denies. Postgres is played in memory. */
+/**
+ * Notes each connection that the function tries, which Deno then denies.
+ * Postgres is played in memory.
+ */
 export function watchSockets(current: () => Answer | undefined): void {
   const note = ({ host, hostname }: Address): void =>
     void current()?.sockets.push(hostname ?? host ?? "localhost");

@@ -18,7 +18,10 @@ export interface Effect {
   readonly kind: "check" | "read" | "note" | "write" | "outside";
   /** Whether it names its rows by the text "undefined". */
   readonly forNobody?: boolean;
-  /** Whether it may only add a record that holds nothing of the caller's, as a log of any name does. */
+  /**
+   * Whether it may only add a record that holds nothing of the caller's, as a
+   * log of any name does.
+   */
   readonly mayBeLog?: boolean;
 }
 
@@ -28,7 +31,10 @@ export interface Visit {
   readonly url: URL;
   /** What the caller presented as credentials. */
   readonly credentials: readonly string[];
-  /** What the caller gave for fields such as `token`. A look-up by one is a check, but sending one on is not. */
+  /**
+   * What the caller gave for fields such as `token`. A look-up by one is a
+   * check, but sending one on is not.
+   */
   readonly guesses: readonly string[];
   /** The texts in the caller's body, query and token. */
   readonly texts: readonly string[];

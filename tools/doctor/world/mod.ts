@@ -22,7 +22,10 @@ export type World = (call: Omit<Visit, "call" | "url">) => Scene;
 /** The Data API's codes for a table, column, relationship, function or schema that is not there. */
 const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
 
-/** The empty project, and a network on which nobody answers. `database` is absent if it has no SQL. */
+/**
+ * The empty project, and a network on which nobody answers. `database` is
+ * absent if it has no SQL.
+ */
 export function createWorld(
   cast: Cast,
   clues: Clues,

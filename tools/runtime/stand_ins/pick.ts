@@ -1,7 +1,10 @@
 /** Whether a function is loading, as `bootFunction` keeps it. */
 export const state = { booting: false };
 
-/** One export of a replacement. A CDN also lifts the members of a CommonJS package, so this does too. */
+/**
+ * One export of a replacement. A CDN also lifts the members of a CommonJS
+ * package, so this does too.
+ */
 export function pick(
   module: Record<string, unknown> | undefined,
   name: string,
@@ -20,7 +23,10 @@ export function pick(
     : missing(`${name} of ${specifier}`, specifier);
 }
 
-/** Puts up with being set up, so that the function boots. A call throws, unless a whole module is missing and the function still boots. */
+/**
+ * Puts up with being set up, so that the function boots. A call throws, unless
+ * a whole module is missing and the function still boots.
+ */
 function missing(what: string, specifier: string): unknown {
   const call = (): unknown => {
     if (state.booting && what === specifier) return absent;
