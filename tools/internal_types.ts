@@ -54,6 +54,7 @@ export type * as sql_pool from "../shared/sql/pool.ts";
 export type * as sql_session from "../shared/sql/session.ts";
 export type * as sql_statements from "../shared/sql/statements.ts";
 export type * as sql_tag from "../shared/sql/tag.ts";
+export type * as sql_tls from "../shared/sql/tls.ts";
 export type * as sql_transaction from "../shared/sql/transaction.ts";
 export type * as steps from "../shared/steps.ts";
 export type * as types from "../shared/types.ts";
