@@ -1,6 +1,7 @@
-// GET /app-keys, POST /app-keys, POST /app-keys/<id>/rotate and DELETE
-// /app-keys/<id>. Only a user is admitted: a key that could make keys would
-// outlive its own revocation.
+// GET /app-keys, POST /app-keys,
+// POST /app-keys/<id>/rotate and DELETE /app-keys/<id>.
+// Only a user is admitted: a key that could make keys would outlive its own
+// revocation.
 import {
   AppKeyError,
   createAppKey,

@@ -1,5 +1,6 @@
-// GET /notes?limit=&before=, POST /notes, PATCH /notes/<id> and DELETE
-// /notes/<id>. Nothing here asks who owns a note: Row Level Security decides.
+// GET /notes?limit=&before=, POST /notes,
+// PATCH /notes/<id> and DELETE /notes/<id>.
+// Nothing here asks who owns a note: Row Level Security decides.
 import { type Context, errorResponse, guard } from "../../shared/lean.ts";
 import {
   accountGone,
