@@ -124,16 +124,6 @@ export async function updateUser(
   user: User,
   attributes: Attributes,
 ): Promise<void> {
-  const {
-    email,
-    phone,
-    role,
-    password,
-    password_hash,
-    email_confirm,
-    phone_confirm,
-    ban_duration,
-  } = attributes;
   const merged = (old: object, change: unknown): object =>
     Object.fromEntries(
       Object.entries({ ...old, ...isRecord(change) && change }).filter((
@@ -152,14 +142,14 @@ export async function updateUser(
     [
       user.id,
       ...[
-        email,
-        phone,
-        role,
-        password,
-        password_hash,
-        email_confirm,
-        phone_confirm,
-        ban_duration,
+        attributes.email,
+        attributes.phone,
+        attributes.role,
+        attributes.password,
+        attributes.password_hash,
+        attributes.email_confirm,
+        attributes.phone_confirm,
+        attributes.ban_duration,
       ]
         .map((value) => value || null),
       merged(user.app_metadata, attributes.app_metadata),
