@@ -68,7 +68,13 @@ async function measure(functions: number, migrations: number): Promise<Run> {
   try {
     const start = performance.now();
     const child = new Deno.Command(Deno.execPath(), {
-      args: ["run", "-qA", join(ROOT, "tools/doctor.ts"), folder, "--json"],
+      args: [
+        "run",
+        "-qA",
+        join(ROOT, "tools/commands/doctor.ts"),
+        folder,
+        "--json",
+      ],
       stdout: "piped",
     }).spawn();
     let seconds = 0;

@@ -3,7 +3,11 @@ import { pause } from "../shared/lib/waiting.ts";
 import { runCommand } from "../tools/lib/command.ts";
 import { EDGE_VERSION, edgeDeno } from "../tools/lib/edge_deno.ts";
 import { formatTable } from "../tools/lib/table.ts";
-import { environmentOf, newProjectKeys, sign } from "../tools/stack/keys.ts";
+import {
+  environmentOf,
+  newProjectKeys,
+  sign,
+} from "../tools/local/gateway/keys.ts";
 import type { Start, Times } from "./guard/cold.ts";
 import { median, type Rival, RIVALS } from "./guard/contenders.ts";
 import { measureLoad } from "./guard/http.ts";

@@ -69,7 +69,7 @@ function run(command, args) {
     `--lock=${inPackage("deno.lock")}`,
     "--unstable-npm-lazy-caching",
     ...process.stderr.isTTY ? [] : ["--quiet"],
-    inPackage(`tools/${command.replace("-", "_")}.ts`),
+    inPackage(`tools/commands/${command.replace("-", "_")}.ts`),
     ...args,
   ], {
     stdio: "inherit",

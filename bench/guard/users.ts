@@ -3,7 +3,7 @@ import {
   newProjectKeys,
   sign,
   userClaims,
-} from "../../tools/stack/keys.ts";
+} from "../../tools/local/gateway/keys.ts";
 
 /** Claims of the size that Auth gives an email user. */
 export function usualClaims(): Record<string, unknown> {

@@ -1,5 +1,5 @@
 // Called directly, since a gateway may turn away a broken handshake by itself.
-import { environmentOf } from "../../tools/stack/keys.ts";
+import { environmentOf } from "../../tools/local/gateway/keys.ts";
 import { both, expect, scenario, UPGRADE } from "../support/project.ts";
 
 scenario("echo answers an incomplete handshake with 426", async (p) => {

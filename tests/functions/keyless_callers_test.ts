@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import Stripe from "npm:stripe@23.4.0";
 import { ROOT } from "../../tools/lib/files.ts";
-import { sign, userClaims } from "../../tools/stack/keys.ts";
+import { sign, userClaims } from "../../tools/local/gateway/keys.ts";
 import { writeFiles } from "../support/command.ts";
 import { connect } from "../support/mcp_client.ts";
 import { newSecret, signed } from "../support/senders.ts";

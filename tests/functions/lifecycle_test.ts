@@ -1,7 +1,11 @@
 import assert from "node:assert/strict";
 import { newKey } from "../../tools/lib/keys.ts";
-import { newSigningKey, sign, userClaims } from "../../tools/stack/keys.ts";
-import { signUp } from "../../tools/stack/users.ts";
+import {
+  newSigningKey,
+  sign,
+  userClaims,
+} from "../../tools/local/gateway/keys.ts";
+import { signUp } from "../../tools/local/users.ts";
 import { onStack } from "../support/stack.ts";
 import { now, until, withClock } from "../support/time.ts";
 

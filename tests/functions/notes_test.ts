@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { signUp } from "../../tools/stack/users.ts";
+import { signUp } from "../../tools/local/users.ts";
 import { copyOf, edit } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 

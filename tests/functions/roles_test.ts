@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { decodeProtectedHeader } from "npm:jose@6.3.1";
 import * as current from "npm:@supabase/supabase-js@2.120.1";
 import * as older from "npm:@supabase/supabase-js@2.45.6";
-import { signUp } from "../../tools/stack/users.ts";
+import { signUp } from "../../tools/local/users.ts";
 import { onStack } from "../support/stack.ts";
 
 const roleTable = (keys) => [

@@ -14,7 +14,7 @@ import { createVerifier } from "../../shared/app_keys/verifier.ts";
 import { mcp } from "../../shared/mcp.ts";
 import { webhook } from "../../shared/webhooks.ts";
 import { newKey } from "../../tools/lib/keys.ts";
-import { newSigningKey } from "../../tools/stack/keys.ts";
+import { newSigningKey } from "../../tools/local/gateway/keys.ts";
 import {
   alone,
   assertNoLeak,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { newKey } from "../../tools/lib/keys.ts";
-import { sign } from "../../tools/stack/keys.ts";
+import { sign } from "../../tools/local/gateway/keys.ts";
 import { ANY_KEY, expect, scenario } from "../support/project.ts";
 
 const forged = (role) => sign({ role }, crypto.randomUUID());

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { base64url, decodeJwt } from "npm:jose@6.3.1";
-import { userClaims } from "../../tools/stack/keys.ts";
+import { userClaims } from "../../tools/local/gateway/keys.ts";
 import {
   both,
   expect,

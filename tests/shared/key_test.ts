@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { newKey } from "../../tools/lib/keys.ts";
-import { sign } from "../../tools/stack/keys.ts";
+import { sign } from "../../tools/local/gateway/keys.ts";
 import {
   ANY_KEY,
   both,

@@ -1,7 +1,7 @@
 // Requests that have no apikey, and what an open function leaves to its handler.
 import assert from "node:assert/strict";
 import { newKey } from "../../tools/lib/keys.ts";
-import { sign } from "../../tools/stack/keys.ts";
+import { sign } from "../../tools/local/gateway/keys.ts";
 import {
   alone,
   both,

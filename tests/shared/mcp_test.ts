@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { mcp } from "../../shared/mcp.ts";
-import { newSigningKey } from "../../tools/stack/keys.ts";
+import { newSigningKey } from "../../tools/local/gateway/keys.ts";
 import {
   alone,
   assertNoLeak,

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "npm:fast-check@5.0.1";
 import { newKey } from "../../tools/lib/keys.ts";
-import { environmentOf, sign } from "../../tools/stack/keys.ts";
+import { environmentOf, sign } from "../../tools/local/gateway/keys.ts";
 import {
   ANY_KEY,
   assertNoLeak,

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { generateKeyPairSync } from "node:crypto";
 import { base64url } from "npm:jose@6.3.1";
-import { newSigningKey } from "../../tools/stack/keys.ts";
+import { newSigningKey } from "../../tools/local/gateway/keys.ts";
 import {
   both,
   expect,

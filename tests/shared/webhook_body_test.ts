@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { webhook } from "../../shared/webhooks.ts";
-import { environmentOf } from "../../tools/stack/keys.ts";
+import { environmentOf } from "../../tools/local/gateway/keys.ts";
 import { entry, expect, offline, scenario } from "../support/project.ts";
 import { BODY, newSecret, post, SENDERS, signed } from "../support/senders.ts";
 import { never } from "../support/time.ts";

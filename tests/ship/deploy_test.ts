@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../../tools/lib/files.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { boot, deploy, supabase } from "../support/cli.ts";
 import {
   copyOf,

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import manifest from "../../package.json" with { type: "json" };
 import { ROOT } from "../../tools/lib/files.ts";
-import { environmentOf } from "../../tools/stack/keys.ts";
+import { environmentOf } from "../../tools/local/gateway/keys.ts";
 import { boot, deploy, supabase } from "../support/cli.ts";
 import {
   edit,

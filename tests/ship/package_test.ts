@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROOT } from "../../tools/lib/files.ts";
-import { environmentOf } from "../../tools/stack/keys.ts";
+import { environmentOf } from "../../tools/local/gateway/keys.ts";
 import { run, succeed, task, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 
@@ -33,7 +33,7 @@ onStack("the tarball of deno pack", {
     assert.deepEqual(
       stderr.match(/Could not generate types for \S+/g),
       null,
-      `List these modules in tools/internal_types.ts.\n${stderr}`,
+      `List these modules in scripts/internal_types.ts.\n${stderr}`,
     );
     assert.doesNotMatch(
       await succeed("tar", ["tzf", "keygate.tgz"], { cwd }),

@@ -10,7 +10,7 @@ const DEV = [
   "-qA",
   "--no-config",
   "--no-lock",
-  join(ROOT, "tools/dev.ts"),
+  join(ROOT, "tools/commands/dev.ts"),
   "--offline",
   "--port",
   "0",

@@ -5,8 +5,8 @@ import { pathToFileURL } from "node:url";
 import { createClient } from "npm:@supabase/supabase-js@2.120.1";
 import { REFUSALS } from "../../shared/http/refusals.ts";
 import { listFolder, ROOT } from "../../tools/lib/files.ts";
-import { signUp } from "../../tools/stack/users.ts";
-import { sign, userClaims } from "../../tools/stack/keys.ts";
+import { signUp } from "../../tools/local/users.ts";
+import { sign, userClaims } from "../../tools/local/gateway/keys.ts";
 import { hasCurl, succeed, task, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { examineProject } from "../../tools/doctor/examination.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { writeFiles } from "../support/command.ts";
 import { CASES, PRELUDE } from "./doctor_cases.ts";
 

@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { edgeDeno } from "../../tools/lib/edge_deno.ts";
-import { environmentOf } from "../../tools/stack/keys.ts";
+import { environmentOf } from "../../tools/local/gateway/keys.ts";
 import { readUntil, succeed, writeFiles } from "./command.ts";
 
 const QUIET = {

@@ -102,7 +102,7 @@ export const snapshot = (folder) =>
   );
 
 const tool = (name, args, options) =>
-  run(Deno.execPath(), ["run", "-qA", `tools/${name}.ts`, ...args], {
+  run(Deno.execPath(), ["run", "-qA", `tools/commands/${name}.ts`, ...args], {
     cwd: ROOT,
     ...options,
   });

@@ -1,7 +1,7 @@
 import { createClient } from "npm:@supabase/supabase-js@2.120.1";
-import { startDatabase } from "../../tools/database/mod.ts";
-import { readProject } from "../../tools/lib/project.ts";
-import { sign } from "../../tools/stack/keys.ts";
+import { startDatabase } from "../../tools/local/database/mod.ts";
+import { readProject } from "../../tools/project/mod.ts";
+import { sign } from "../../tools/local/gateway/keys.ts";
 import { writeFiles } from "./command.ts";
 
 /** A project with these files in its `supabase/` folder. */

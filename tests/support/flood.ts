@@ -1,7 +1,7 @@
 // Run by flood_test.ts in a process of its own, for a clean heap and a clean console.
 import { base64url } from "npm:jose@6.3.1";
 import { newKey } from "../../tools/lib/keys.ts";
-import { userClaims } from "../../tools/stack/keys.ts";
+import { userClaims } from "../../tools/local/gateway/keys.ts";
 import { both, startProject } from "./project.ts";
 import { pause } from "./time.ts";
 

@@ -1,7 +1,7 @@
 // A stand-in for Supabase Auth's OAuth server, which the local stack lacks.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { sign, userClaims } from "../../tools/stack/keys.ts";
+import { sign, userClaims } from "../../tools/local/gateway/keys.ts";
 
 /** Gives a `fetch` that answers the OAuth routes of the stack, and passes the rest on to it. */
 export function oauthServer({ url, keys }) {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 
 import { newKey } from "../../tools/lib/keys.ts";
-import { bearerOf, createGateway } from "../../tools/stack/gateway.ts";
+import { bearerOf, createGateway } from "../../tools/local/gateway/mod.ts";
 import {
   environmentOf,
   newProjectKeys,
@@ -11,7 +11,7 @@ import {
   sign,
   userClaims,
   verifiedClaims,
-} from "../../tools/stack/keys.ts";
+} from "../../tools/local/gateway/keys.ts";
 import { now, withClock } from "./time.ts";
 
 /** `ENTRY=lean.ts` runs the same tests against the other entry point. */

@@ -1,8 +1,8 @@
 import { pathToFileURL } from "node:url";
-import { bootFunction } from "../../tools/runtime/boot.ts";
-import { quietly } from "../../tools/stack/quietly.ts";
-import { startStack } from "../../tools/stack/mod.ts";
-import { signUp } from "../../tools/stack/users.ts";
+import { bootFunction } from "../../tools/local/runtime/boot.ts";
+import { quietly } from "../../tools/local/database/api/quietly.ts";
+import { startStack } from "../../tools/local/stack.ts";
+import { signUp } from "../../tools/local/users.ts";
 
 /**
  * Runs functions in the test's own process, where they are quick to restart and

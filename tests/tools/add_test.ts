@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { basename, dirname, join } from "node:path";
 import { applyChanges } from "../../tools/add/changes.ts";
 import { listFolder, ROOT } from "../../tools/lib/files.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { fingerprintOfText } from "../../tools/source/fingerprint.ts";
 import {
   copyOf,

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bootFunction } from "../../tools/runtime/boot.ts";
+import { bootFunction } from "../../tools/local/runtime/boot.ts";
 
 const boot = (source, platform?) =>
   bootFunction(

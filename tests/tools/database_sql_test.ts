@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import * as fc from "npm:fast-check@5.0.1";
-import { switchedOnByHand } from "../../tools/database/platform/dashboard.ts";
-import { readScript } from "../../tools/database/script.ts";
-import { apiSettings } from "../../tools/database/settings.ts";
-import { splitStatements } from "../../tools/database/statements.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { switchedOnByHand } from "../../tools/local/database/platform/dashboard.ts";
+import { readScript } from "../../tools/local/database/script.ts";
+import { apiSettings } from "../../tools/local/database/settings.ts";
+import { splitStatements } from "../../tools/local/database/statements.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { writeFiles } from "../support/command.ts";
 import { projectWith } from "../support/database.ts";
 

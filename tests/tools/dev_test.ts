@@ -6,7 +6,7 @@ Deno.test(
   "dev prints curl lines that work, and stops on Ctrl-C",
   { ignore: !hasCurl },
   async () => {
-    const args = ["run", "-qA", "tools/dev.ts", "--port", "0"];
+    const args = ["run", "-qA", "tools/commands/dev.ts", "--port", "0"];
     const dev = new Deno.Command(Deno.execPath(), {
       args,
       cwd: ROOT,

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import {
   candidatesFor,
   describeFallbacks,
-} from "../../tools/runtime/fallbacks.ts";
+} from "../../tools/local/runtime/fallbacks.ts";
 
 const JS = "@supabase/supabase-js";
 

@@ -7,7 +7,7 @@ import { checkLeaks } from "../../tools/doctor/leaks.ts";
 import { scanFile, STEP } from "../../tools/doctor/leaks/scan.ts";
 import { newKey } from "../../tools/lib/keys.ts";
 import { maskKeys } from "../../tools/lib/secrets.ts";
-import { newProjectKeys, sign } from "../../tools/stack/keys.ts";
+import { newProjectKeys, sign } from "../../tools/local/gateway/keys.ts";
 import { succeed, writeFiles } from "../support/command.ts";
 import { assertNoLeak } from "../support/project.ts";
 

@@ -1,11 +1,14 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { join, relative } from "node:path";
-import { readProject } from "../../tools/lib/project.ts";
-import { ALLOW_READABLE, createPreparer } from "../../tools/runtime/prepare.ts";
+import { readProject } from "../../tools/project/mod.ts";
+import {
+  ALLOW_READABLE,
+  createPreparer,
+} from "../../tools/local/runtime/prepare.ts";
 import { run, writeFiles } from "../support/command.ts";
 
-const BOOT = import.meta.resolve("../../tools/runtime/boot.ts");
+const BOOT = import.meta.resolve("../../tools/local/runtime/boot.ts");
 const script = join(
   writeFiles({
     "call.ts": `import { bootFunction } from "${BOOT}";

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { join, relative } from "node:path";
 import { withVerifyJwtOff } from "../../tools/add/config_edit.ts";
-import { parseConfig } from "../../tools/lib/config.ts";
-import { readEnvFile } from "../../tools/lib/env_file.ts";
-import { findProject } from "../../tools/lib/find_project.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { parseConfig } from "../../tools/project/config.ts";
+import { readEnvFile } from "../../tools/project/env_file.ts";
+import { findProject } from "../../tools/project/find.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { writeFiles } from "../support/command.ts";
 
 const TEXTS = {

@@ -4,7 +4,7 @@ import { createHmac } from "node:crypto";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { newKey } from "../../tools/lib/keys.ts";
-import { readProject } from "../../tools/lib/project.ts";
+import { readProject } from "../../tools/project/mod.ts";
 import { planGuard } from "../../tools/protect/plan.ts";
 import {
   edit,

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as jose from "npm:jose@6.3.1";
-import { startStack } from "../../tools/stack/mod.ts";
+import { startStack } from "../../tools/local/stack.ts";
 import { newKey } from "../../tools/lib/keys.ts";
-import { SILENT } from "../../tools/stack/output.ts";
-import { signUp } from "../../tools/stack/users.ts";
+import { SILENT } from "../../tools/local/output.ts";
+import { signUp } from "../../tools/local/users.ts";
 import { edit, writeFiles } from "../support/command.ts";
 import { until } from "../support/time.ts";
 

@@ -6,8 +6,8 @@ import {
   parseTree,
 } from "npm:jsonc-parser@3.3.1";
 import { UserError } from "../lib/command.ts";
-import { type Config, parseConfig, section } from "../lib/config.ts";
-import { configuredPath, type Project } from "../lib/project.ts";
+import { type Config, parseConfig, section } from "../project/config.ts";
+import { configuredPath, type Project } from "../project/mod.ts";
 import type { Change } from "./changes.ts";
 
 /**

@@ -1,7 +1,7 @@
 import { basename, join } from "node:path";
 import { UserError } from "../lib/command.ts";
 import { listFolder, readTextFile, ROOT } from "../lib/files.ts";
-import type { Project } from "../lib/project.ts";
+import type { Project } from "../project/mod.ts";
 import { type Change, writing } from "./changes.ts";
 
 /**

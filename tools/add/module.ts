@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../lib/command.ts";
 import { readTextFile, ROOT } from "../lib/files.ts";
-import type { Project } from "../lib/project.ts";
+import type { Project } from "../project/mod.ts";
 import { fingerprint, fingerprintOfText } from "../source/fingerprint.ts";
 import { localGraph } from "../source/modules.ts";
 import { type Change, nameIn, writing } from "./changes.ts";

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { sep } from "node:path";
-import { section } from "../lib/config.ts";
-import type { EdgeFunction, Project } from "../lib/project.ts";
-import { readSettings } from "../runtime/settings.ts";
+import { section } from "../project/config.ts";
+import type { EdgeFunction, Project } from "../project/mod.ts";
+import { readSettings } from "../local/runtime/settings.ts";
 import {
   localGraph,
   localImports,

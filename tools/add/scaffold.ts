@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../lib/command.ts";
 import { listFolder, readTextFile } from "../lib/files.ts";
-import { type Project, SLUG } from "../lib/project.ts";
+import { type Project, SLUG } from "../project/mod.ts";
 import { type Change, writing } from "./changes.ts";
 import { planVerifyJwtOff } from "./config_edit.ts";
 import type { Receipt } from "./receipt.ts";

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { isRecord } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
-import { parseConfig } from "../lib/config.ts";
+import { parseConfig } from "../project/config.ts";
 import { readSettingsFile } from "../lib/files.ts";
 import { CODES } from "./codes.ts";
 import type { Location, Report } from "./report.ts";

@@ -1,4 +1,4 @@
-import type { Database } from "../database/mod.ts";
+import type { Database } from "../local/database/mod.ts";
 import { messageOf } from "../lib/command.ts";
 import { maskKeys } from "../lib/secrets.ts";
 import { type Catalog, readCatalog } from "./database/catalog.ts";

@@ -1,8 +1,8 @@
 import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
-import { protectLine } from "./functions/advice.ts";
-import { isKeygateRefusal } from "./functions/judge.ts";
-import type { Admission } from "./functions/admission.ts";
+import { protectLine } from "./explore/advice.ts";
+import { isKeygateRefusal } from "./explore/judge.ts";
+import type { Admission } from "./explore/admission.ts";
 import type { Report } from "./report.ts";
 import { strangers } from "./strangers.ts";
 

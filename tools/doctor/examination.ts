@@ -1,6 +1,6 @@
-import { type Database, startDatabase } from "../database/mod.ts";
-import { readScript } from "../database/script.ts";
-import type { Project } from "../lib/project.ts";
+import { type Database, startDatabase } from "../local/database/mod.ts";
+import { readScript } from "../local/database/script.ts";
+import type { Project } from "../project/mod.ts";
 import {
   type Accepted,
   applyAcceptances,
@@ -9,9 +9,9 @@ import {
 import { worstFirst } from "./codes.ts";
 import { checkDatabase } from "./database.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
-import { type Cast, newCast } from "./functions/callers.ts";
-import { checkFunctions } from "./functions/mod.ts";
-import type { Admission } from "./functions/admission.ts";
+import { type Cast, newCast } from "./mocks/credentials.ts";
+import { checkFunctions } from "./explore/mod.ts";
+import type { Admission } from "./explore/admission.ts";
 import { checkLeaks } from "./leaks.ts";
 import { merged, type Report } from "./report.ts";
 

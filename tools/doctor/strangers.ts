@@ -1,5 +1,5 @@
 import { newKey } from "../lib/keys.ts";
-import { sign, userClaims } from "../stack/keys.ts";
+import { sign, userClaims } from "../local/gateway/keys.ts";
 
 /** The kinds of caller who must not get in. */
 export const STRANGERS = ["no key", "wrong key", "forged JWT"] as const;

@@ -3,8 +3,8 @@ import { pathToFileURL } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import { type Change, nameIn } from "../add/changes.ts";
 import { messageOf, UserError } from "../lib/command.ts";
-import type { EdgeFunction, Project } from "../lib/project.ts";
-import { readSettings } from "../runtime/settings.ts";
+import type { EdgeFunction, Project } from "../project/mod.ts";
+import { readSettings } from "../local/runtime/settings.ts";
 import { meaningOf } from "../source/fingerprint.ts";
 import {
   localGraph,

@@ -1,7 +1,7 @@
-import type { Database } from "../../database/mod.ts";
-import { apiSettings } from "../../database/settings.ts";
-import { section, type Settings } from "../../lib/config.ts";
-import { flag, overlay, variableIn } from "../../lib/settings.ts";
+import type { Database } from "../../local/database/mod.ts";
+import { apiSettings } from "../../local/database/settings.ts";
+import { section, type Settings } from "../../project/config.ts";
+import { flag, overlay, variableIn } from "../../project/settings.ts";
 
 /** A table, view or function that lets some of the API's roles round RLS. */
 export interface Exposure {

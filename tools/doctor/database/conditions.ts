@@ -1,5 +1,5 @@
 import type { Node } from "npm:libpg-query@17.7.3";
-import { parse } from "../../database/statements.ts";
+import { parse } from "../../local/database/statements.ts";
 
 /** Undefined when it depends on the row or the caller. */
 type Value = string | number | boolean | undefined;

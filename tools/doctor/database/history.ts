@@ -1,10 +1,10 @@
-import type { Database } from "../../database/mod.ts";
+import type { Database } from "../../local/database/mod.ts";
 import {
   type Creation,
   mentions,
   type Statement,
   wordsOf,
-} from "../../database/statements.ts";
+} from "../../local/database/statements.ts";
 import type { Suspect } from "./suspect.ts";
 
 /** What a statement must say in order to mend each kind of object. */

@@ -1,4 +1,4 @@
-import type { Creation } from "../../database/statements.ts";
+import type { Creation } from "../../local/database/statements.ts";
 import type { Catalog, Policy, Routine } from "./catalog.ts";
 import { alwaysHolds } from "./conditions.ts";
 import type { Suspect } from "./suspect.ts";

@@ -1,4 +1,4 @@
-import type { Creation } from "../../database/statements.ts";
+import type { Creation } from "../../local/database/statements.ts";
 import type { Finding, Warning } from "../report.ts";
 
 /** A finding or a warning, until it is known that no skipped statement would have mended it. */

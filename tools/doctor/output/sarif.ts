@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import manifest from "../../../deno.json" with { type: "json" };
 import { sha256 } from "../../../shared/lib/values.ts";
-import type { Project } from "../../lib/project.ts";
+import type { Project } from "../../project/mod.ts";
 import { CODES } from "../codes.ts";
 import type { Examination } from "../examination.ts";
 import type { Location } from "../report.ts";

@@ -3,8 +3,8 @@ import { ACCEPTED_FILE } from "../accepted.ts";
 import { CODES } from "../codes.ts";
 import type { Deployed } from "../deployed.ts";
 import type { Examination } from "../examination.ts";
-import { CALLERS } from "../functions/callers.ts";
-import type { Admission } from "../functions/admission.ts";
+import { CALLERS } from "../mocks/credentials.ts";
+import type { Admission } from "../explore/admission.ts";
 import type { Finding } from "../report.ts";
 import { STRANGERS } from "../strangers.ts";
 

@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from "node:util";
-import { ALLOW_READABLE, type Prepared } from "../../runtime/prepare.ts";
+import { ALLOW_READABLE, type Prepared } from "../../local/runtime/prepare.ts";
 import {
   type Answer,
   type Call,

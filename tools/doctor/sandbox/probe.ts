@@ -4,7 +4,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate } from "node:timers";
 import { format } from "node:util";
-import { bootFunction, type Serve } from "../../runtime/boot.ts";
+import { bootFunction, type Serve } from "../../local/runtime/boot.ts";
 import { makeUpEnvironment } from "./environment.ts";
 import {
   type Answer,

@@ -1,0 +1,50 @@
+import type { Clues } from "../hints/source_hints.ts";
+import type { Result } from "./every_caller.ts";
+
+/** The senders that `webhook()` knows by name, and the words that give each away. */
+const SENDERS = Object.entries({
+  stripe: /stripe/,
+  standard: /resend|clerk|svix|auth.*hook|hook.*auth/,
+  github: /github/,
+  meta: /whatsapp|instagram|facebook|\bmeta\b/,
+  shopify: /shopify/,
+  slack: /slack/,
+  paddle: /paddle/,
+  razorpay: /razorpay/,
+  paystack: /paystack/,
+  lemonsqueezy: /lemon/,
+  telegram: /telegram/,
+  revenuecat: /revenue.?cat/,
+});
+const JOB =
+  /cron|schedul|clean|purge|expire|worker|queue|digest|remind|daily|weekly|monthly|backfill|migrate|seed|callback|hook|^(auto|on|sync|trigger)[-_]/;
+
+/** The command that guards a function. */
+export function protectLine(slug: string, rule = "--allow user"): string {
+  return `npx keygate protect --function ${slug} ${rule}`;
+}
+
+/** The fix for an open function, with the rule that its name and its requests suggest. */
+export function protectAdvice(
+  slug: string,
+  clues: Clues,
+  results: readonly Result[],
+): string {
+  const name = slug.toLowerCase();
+  const scheme = /hook/.test(name) &&
+    SENDERS.find(([, words]) => words.test(name))?.[0];
+  if (scheme) {
+    const variable = clues.variables.find((variable) =>
+      /HOOK_(SECRET|AUTH|TOKEN)/.test(variable)
+    ) ??
+      `${scheme.toUpperCase()}_WEBHOOK_SECRET`;
+    return `Run: ${
+      protectLine(slug, `--webhook ${scheme} --secret-env ${variable}`)
+    }`;
+  }
+  const isJob = JOB.test(name) ||
+    results.some(({ shape }) =>
+      shape.inputs.some(({ path }) => path[0] === "record")
+    );
+  return `Run: ${protectLine(slug, isJob ? "--allow secret" : undefined)}`;
+}

@@ -1,0 +1,175 @@
+import { availableParallelism } from "node:os";
+import { basename, relative } from "node:path";
+import type { Database } from "../../local/database/mod.ts";
+import { messageOf } from "../../lib/command.ts";
+import type { EdgeFunction, Project } from "../../project/mod.ts";
+import { describeFallbacks } from "../../local/runtime/fallbacks.ts";
+import { createPreparer, type Prepared } from "../../local/runtime/prepare.ts";
+import { maskKeys } from "../leaks.ts";
+import { merged, type Report } from "../report.ts";
+import { createWorld } from "../mocks/mod.ts";
+import { type Admission, admissionOf } from "./admission.ts";
+import { protectAdvice } from "./advice.ts";
+import { type Cast, withNamedKeys } from "../mocks/credentials.ts";
+import { type Clues, readClues } from "../hints/source_hints.ts";
+import { explore } from "./explore.ts";
+import type { Result } from "./every_caller.ts";
+import { boot, sender } from "./send.ts";
+import { reportOn, type Subject, withoutRoutine } from "./verdict.ts";
+
+/** How to check the functions. */
+export interface Options {
+  /** Whether to judge each as if `verify_jwt` were off. */
+  readonly assumeOff: boolean;
+  readonly cast: Cast;
+  /** Absent if the project has no SQL. */
+  readonly database: Promise<Database> | undefined;
+  onProgress(step: string): void;
+}
+
+/** Each sandbox is a process of about 100 MB. */
+const MAX_SANDBOXES = 4;
+
+/** Boots each function, calls it as everybody, and judges it by what those calls make it do. */
+export async function checkFunctions(
+  project: Project,
+  options: Options,
+): Promise<Report & { functions: Admission[] }> {
+  const functions = everyFunction(project);
+  if (functions.length === 0) {
+    return { functions: [], findings: [], unchecked: [] };
+  }
+  options.onProgress("Fetching the functions' packages");
+  await using preparer = await createPreparer();
+  const prepared = await preparer.prepare(functions);
+
+  const reports: (Report & { admission: Admission })[] = [];
+  const waiting = prepared.entries();
+  let done = 0;
+  await Promise.all(
+    Array.from(
+      { length: Math.min(availableParallelism(), MAX_SANDBOXES) },
+      async () => {
+        for (const [index, one] of waiting) {
+          options.onProgress(
+            `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
+          );
+          const clues = readClues(one.sources);
+          const { results: all, cutShort } = await examine(
+            one,
+            clues,
+            withNamedKeys(options.cast, clues),
+            options,
+          );
+          const results = withoutRoutine(all);
+          const subject = subjectOf(
+            project,
+            functions[index],
+            clues,
+            results,
+            options,
+          );
+          reports[index] = {
+            ...reportOn(subject, results, cutShort),
+            admission: admissionOf(one.slug, !subject.off, results),
+          };
+          done++;
+        }
+      },
+    ),
+  );
+  return {
+    ...merged(reports),
+    notes: describeFallbacks(prepared).map(maskKeys),
+    functions: reports.map(({ admission }) => admission),
+  };
+}
+
+/** A remote can switch a function on, or give it other code. */
+function everyFunction({ functions, remotes }: Project): EdgeFunction[] {
+  const all = [...functions, ...remotes.flatMap((remote) => remote.functions)];
+  return all.filter((one, index) =>
+    all.findIndex((other) => isSame(one, other)) === index
+  );
+}
+
+function isSame(one: EdgeFunction, other: EdgeFunction): boolean {
+  return one.slug === other.slug && one.entrypoint === other.entrypoint;
+}
+
+/** Makes the calls to one function. */
+async function examine(
+  prepared: Prepared,
+  clues: Clues,
+  cast: Cast,
+  { database }: Pick<Options, "database">,
+): Promise<{ results: Result[]; cutShort?: string }> {
+  const world = createWorld(cast, clues, database);
+  const results: Result[] = [];
+  let stage = "It does not boot";
+  try {
+    await using sandbox = await boot(prepared, clues, cast, world);
+    stage = "A call brought it down";
+    const send = sender(prepared.slug, sandbox, cast, world);
+    const finished = await explore(prepared.slug, clues, cast, send, results);
+    return {
+      results,
+      cutShort: finished
+        ? undefined
+        : "It has too many routes, or answers too slowly, for all to be tried.",
+    };
+  } catch (error) {
+    return {
+      results,
+      cutShort: `${stage}: ${
+        maskKeys(messageOf(error)).split("\n")[0].slice(0, 300)
+      }`,
+    };
+  }
+}
+
+function subjectOf(
+  project: Project,
+  edgeFunction: EdgeFunction,
+  clues: Clues,
+  results: Result[],
+  { assumeOff }: Options,
+): Subject {
+  const { slug, entrypoint } = edgeFunction;
+  const places = [
+    { name: undefined, functions: project.functions },
+    ...project.remotes,
+  ].flatMap(({ name, functions }) =>
+    functions.filter((other) => isSame(edgeFunction, other))
+      .map(({ verifyJwt }) => ({
+        verifyJwt,
+        where: name === undefined ? "" : ` under remotes.${name}`,
+      }))
+  );
+  const off = places.find(({ verifyJwt }) => !verifyJwt);
+  const on = assumeOff ? undefined : places.find(({ verifyJwt }) => verifyJwt);
+  const lines = (clues.files.get(entrypoint) ?? "").split("\n");
+  return {
+    slug,
+    location: {
+      file: relative(project.folder, entrypoint).replaceAll("\\", "/"),
+      line: Math.max(
+        0,
+        lines.findIndex((line) => /\bserve\(|export default/.test(line)),
+      ) + 1,
+    },
+    off: off
+      ? `verify_jwt is off${off.where}`
+      : assumeOff
+      ? "verify_jwt is taken to be off"
+      : undefined,
+    turnOff: on &&
+      `Set verify_jwt = false for it${on.where} in supabase/${
+        basename(project.config.path)
+      }.`,
+    fix: protectAdvice(slug, clues, results),
+    namesSecretKey:
+      /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin/
+        .test(clues.text),
+  };
+}

@@ -1,0 +1,137 @@
+import { App } from "npm:@supabase/lite@0.11.0";
+import { messageOf } from "../../../lib/command.ts";
+import type { Settings } from "../../../project/config.ts";
+import { quietly } from "./quietly.ts";
+import { type Engine, type Sql, SqlError } from "../engine/mod.ts";
+import { RESET_SETTINGS, type Tenant } from "../session.ts";
+import type { ApiSettings } from "../settings.ts";
+import { answerAuth, authSettings } from "./auth.ts";
+import { liteConnection } from "./connection.ts";
+import { answerData, failedData } from "./data.ts";
+import type { Exchange } from "./exchange.ts";
+
+/**
+ * Answers a request on an engine that is held for it. `nested` says that a
+ * transaction is open already.
+ */
+export type Answer = (engine: Engine, nested?: boolean) => Promise<Response>;
+
+/** The Data API and Auth. */
+export interface Api extends Tenant {
+  /**
+   * `hold` gets an engine once the request's body has arrived, so that a slow
+   * client holds nobody up.
+   */
+  fetch(
+    request: Request,
+    hold: (answer: Answer) => Promise<Response>,
+  ): Promise<Response>;
+}
+
+/** Changes whenever the schema does. Reading the schema itself takes most of a second. */
+const SCHEMA_VERSION = `
+  select count(*) || ' ' || sum(xmin::text::bigint) as version from (${
+  ["class", "attribute", "proc", "constraint", "rewrite", "namespace"]
+    .map((name) => `select xmin from pg_catalog.pg_${name}`).join(" union all ")
+}) as catalog`;
+
+/** Puts `@supabase/lite` in front of a database. Each request is one transaction. */
+export function createApi(
+  settings: Settings,
+  api: ApiSettings,
+  jwtSecret: string,
+): Api {
+  let engine: Engine;
+  let fault: SqlError | undefined;
+  let stale = true;
+  let known: { engine?: Engine; version?: unknown } = {};
+  const noting = (error: unknown): never => {
+    if (error instanceof SqlError) fault ??= error;
+    throw error;
+  };
+  const sql: Sql = {
+    query: <Row>(text: string, params?: readonly unknown[]) =>
+      engine.query<Row>(text, params).catch(noting),
+    exec: <Row>(text: string) => engine.exec<Row>(text).catch(noting),
+  };
+  const connection = liteConnection(sql);
+  const auth = authSettings(settings);
+  const app = new App({
+    connection,
+    // As on the platform, an update or a delete needs a filter.
+    api: {
+      schemas: [...api.schemas],
+      max_rows: api.maxRows,
+      pg_safe_update: true,
+    },
+    auth: { ...auth.forLite, enabled: true, jwt_secret: jwtSecret },
+    options: {
+      server: { apiKeys: false },
+      drivers: { email: { send: () => Promise.resolve() } },
+    },
+  });
+  const secret = new TextEncoder().encode(jwtSecret);
+
+  async function answer(request: Request, nested = false): Promise<Response> {
+    const isData = new URL(request.url).pathname.startsWith("/rest/");
+    if (stale && isData) {
+      const { rows: [{ version }] } = await engine.exec(SCHEMA_VERSION);
+      if (version !== known.version || engine !== known.engine) {
+        await engine.learnTypes();
+        await connection.introspect();
+      }
+      [stale, known] = [false, { engine, version }];
+    }
+    const exchange: Exchange = {
+      request,
+      sql,
+      secret,
+      // Lite prints every SQL error, with its stack, before it answers with it.
+      lite: (request) => quietly(() => app.fetch(request)),
+      fault: () => fault,
+    };
+    fault = undefined;
+    await engine.exec(nested ? "savepoint api" : "begin");
+    const undo = nested ? "rollback to api" : "rollback";
+    try {
+      const response = isData
+        ? await answerData(exchange, api)
+        : await answerAuth(exchange, auth);
+      // Auth writes on some refusals too, as when it ends a session whose token was used twice.
+      const keep = !fault && (response.status < 400 || !isData);
+      await engine.exec(
+        `${
+          keep ? (nested ? "release api" : "commit") : undo
+        }; ${RESET_SETTINGS}`,
+      );
+      return response;
+    } catch (error) {
+      await engine.exec(`${undo}; ${RESET_SETTINGS}`);
+      if (isData && error instanceof SqlError) return failedData(error);
+      throw error;
+    }
+  }
+
+  return {
+    async fetch(request, hold) {
+      const { url, method, headers } = request;
+      if (!/^\/(rest|auth)\/v1(\/|$)/.test(new URL(url).pathname)) {
+        return Response.json({ message: "No such route" }, { status: 404 });
+      }
+      const body = request.body && await request.bytes();
+      try {
+        return await hold((held, nested) => {
+          engine = held;
+          return answer(new Request(url, { method, headers, body }), nested);
+        });
+      } catch (error) {
+        return Response.json({ message: messageOf(error) }, { status: 503 });
+      }
+    },
+    // Whoever had the session before may have changed the schema.
+    enter() {
+      stale = true;
+      return Promise.resolve();
+    },
+  };
+}
