@@ -25,7 +25,11 @@ import {
 import { clean } from "./setup/variables.ts";
 import type { Steps } from "./steps.ts";
 import type { Caller, OptionalRule, User, UserOptions } from "./types.ts";
-import { createUserCheck, type UserCheck } from "./users/requirements.ts";
+import {
+  createUserCheck,
+  isOAuthToken,
+  type UserCheck,
+} from "./users/requirements.ts";
 
 /** Which clients an MCP server admits, and where they find it. */
 export interface McpOptions {
@@ -125,12 +129,11 @@ function createClientCheck(
 ): UserCheck {
   const oauthClients = clients ? true : options.oauthClients ?? true;
   const checkUser = createUserCheck({ ...options, oauthClients });
-  return (user) => {
-    const { client_id: client } = user.claims;
-    return clients && client !== undefined && !clients.includes(client)
+  const listed = new Set<unknown>(clients);
+  return (user) =>
+    clients && isOAuthToken(user) && !listed.has(user.claims.client_id)
       ? new Refusal("user_not_allowed", {
-        message: "The token's client_id is not among the clients of mcp().",
+        message: "The token has no client_id that mcp() lists in clients.",
       })
       : checkUser(user);
-  };
 }

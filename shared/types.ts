@@ -192,7 +192,7 @@ export interface Claims {
   readonly session_id?: string;
   /** Whether this is an anonymous sign-in. */
   readonly is_anonymous?: boolean;
-  /** The OAuth client that the token was given to. */
+  /** The OAuth client that has the token. Auth drops it at a second factor. */
   readonly client_id?: string;
   /** What only servers can set, and so the place for roles and plans. */
   readonly app_metadata?: {

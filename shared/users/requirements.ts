@@ -31,9 +31,11 @@ export function createUserCheck(options: UserOptions = {}): UserCheck {
     }
     // In a third party's token, such as Cognito's, `client_id` names this very
     // app.
-    const isOtherApps = app !== undefined && !thirdParties.has(iss);
+    const isOtherApps = isOAuthToken(user) && !thirdParties.has(iss);
     if (isOtherApps && oauthClients !== true && !apps.has(app)) {
-      return refuse("The token's client_id is not in user.oauthClients.");
+      return refuse(
+        "The token is an OAuth client's, and has no client_id that user.oauthClients lists.",
+      );
     }
     if (!anonymous && isAnonymous(user)) {
       return refuse("The sign-in is anonymous.");
@@ -48,6 +50,19 @@ export function createUserCheck(options: UserOptions = {}): UserCheck {
       return new Refusal("mfa_required");
     }
   };
+}
+
+/**
+ * Whether an OAuth client was given this token. A client can enrol a second
+ * factor, after which Auth reissues its token without `client_id`, so the
+ * session's first method counts too. No list of ids admits such a token.
+ */
+export function isOAuthToken({ claims }: User): boolean {
+  return claims.client_id !== undefined ||
+    [claims.amr].flat().some((entry) =>
+      (isRecord(entry) ? entry.method : entry) ===
+        "oauth_provider/authorization_code"
+    );
 }
 
 /**

@@ -17,6 +17,9 @@ const METADATA = "/oauth-protected-resource";
 const NOT_ALLOWED = "403 user_not_allowed";
 const open = { allow: mcp() };
 const listed = { allow: mcp({ clients: ["ours"] }) };
+const REISSUED = {
+  amr: [{ method: "totp" }, { method: "oauth_provider/authorization_code" }],
+};
 const via = async (p, client_id, more = {}) =>
   alone(await p.token({ client_id, ...more }));
 
@@ -37,7 +40,10 @@ table({
   "a listed client is admitted": async (p) => [listed, await via(p, "ours"), "authenticated"],
   "another client is not": async (p) => [listed, await via(p, "theirs"), NOT_ALLOWED],
   "nor one with an empty id": async (p) => [listed, await via(p, ""), NOT_ALLOWED],
-  "nor another client of a third party": async (p) => [{ ...listed, user: { issuers: [p.issuer] } }, alone(await p.thirdToken({ client_id: "theirs" })), NOT_ALLOWED],
+  "nor one whose token has lost its id": async (p) => [listed, await via(p, undefined, REISSUED), NOT_ALLOWED],
+  "user.oauthClients refuses that token too": async (p) => [{ ...open, user: { oauthClients: ["ours"] } }, await via(p, undefined, REISSUED), NOT_ALLOWED],
+  "with no list, it is admitted": async (p) => [open, await via(p, undefined, REISSUED), "authenticated"],
+  "clients refuses another client of a third party": async (p) => [{ ...listed, user: { issuers: [p.issuer] } }, alone(await p.thirdToken({ client_id: "theirs" })), NOT_ALLOWED],
   "a user's own session is no client's": (p) => [listed, alone(p.user), "authenticated"],
   "user.oauthClients does not widen clients": async (p) => [{ ...listed, user: { oauthClients: true } }, await via(p, "theirs"), NOT_ALLOWED],
   "nor narrow them": async (p) => [{ ...listed, user: { oauthClients: false } }, await via(p, "ours"), "authenticated"],

@@ -6,6 +6,10 @@ const OK = "authenticated";
 const NOT_ALLOWED = "403 user_not_allowed";
 const ADMIN = { claims: { "app_metadata.role": "admin" } };
 const INVALID = "401 invalid_token";
+const BY_OAUTH = "oauth_provider/authorization_code";
+const methods = (...names) => names.map((method) => ({ method, timestamp: 1 }));
+/** An OAuth client's token, as Auth reissues it after a second factor. */
+const REISSUED = { aal: "aal2", amr: methods("totp", BY_OAUTH) };
 
 // deno-fmt-ignore
 const own = {
@@ -21,6 +25,15 @@ const own = {
   "another app's token is refused by default": [{}, { client_id: "app" }, NOT_ALLOWED],
   "oauthClients: true admits any app": [{ oauthClients: true }, { client_id: "app" }, OK],
   "oauthClients admits a listed app": [{ oauthClients: ["app"] }, { client_id: "app" }, OK],
+  "another app's token is refused when it has lost its client_id": [{}, REISSUED, NOT_ALLOWED],
+  "so it is when a hook has made amr a list of names": [{}, { amr: ["totp", BY_OAUTH] }, NOT_ALLOWED],
+  "its second factor does not pass for the user's": [{ aal: "aal2" }, REISSUED, NOT_ALLOWED],
+  "no list admits a token that has lost its client_id": [{ oauthClients: ["app", "undefined"] }, REISSUED, NOT_ALLOWED],
+  "oauthClients: true admits a token that has lost its client_id": [{ oauthClients: true }, REISSUED, OK],
+  "a list admits it once a refresh has restored the id": [{ oauthClients: ["app"] }, { ...REISSUED, client_id: "app" }, OK],
+  "a social sign-in is the user's own": [{}, { amr: methods("oauth", "totp") }, OK],
+  "a scope that a hook added marks no other app": [{}, { scope: "read", amr: methods("password") }, OK],
+  "an amr of odd entries marks no other app": [{}, { amr: [null, 7, {}] }, OK],
   "a claim is demanded by its path": [ADMIN, { app_metadata: { role: "admin" } }, OK],
   "a missing claim is refused": [ADMIN, { app_metadata: undefined }, NOT_ALLOWED],
   "a claim that only starts the same is refused": [ADMIN, { app_metadata: { role: "administrator" } }, NOT_ALLOWED],
@@ -137,6 +150,8 @@ scenario(
           expected,
         );
       }
+      const reissued = await p.token({ iss: issuer, ...REISSUED });
+      await expect(call(both(p.pub, reissued)), NOT_ALLOWED);
     }
   },
 );
