@@ -42,15 +42,15 @@ export async function checkDatabase(database: Database): Promise<Report> {
       ...judgePolicies(catalog),
     ]
   ) {
-    const mender = history.mender(suspect);
-    const source = mender ?? history.creator(suspect.object);
+    const skippedFix = history.skippedFix(suspect);
+    const source = skippedFix ?? history.creator(suspect.object);
     const location = source && { file: source.file, line: source.line };
     const item = { ...suspect.item, location };
-    if (mender) {
+    if (skippedFix) {
       unchecked.push({
         subject: item.subject,
         reason:
-          `It would be reported as ${item.code}, but ${mender.file}:${mender.line} did not run and may mend that.`,
+          `It would be reported as ${item.code}, but ${skippedFix.file}:${skippedFix.line} did not run and may mend that.`,
         location,
       });
     } else if (isWarning(item)) warnings.push(item);

@@ -1,13 +1,13 @@
 import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
-import { protectLine } from "./explore/advice.ts";
+import { protectLine } from "./advice.ts";
 import { isKeygateRefusal } from "./explore/judge.ts";
 import type { Admission } from "./explore/admission.ts";
 import type { Report } from "./report.ts";
 import { strangers } from "./strangers.ts";
 
 /** Who refused a call, or what happened instead. */
-type Outcome =
+type Reception =
   | "Keygate"
   | "own code"
   | "platform: verify_jwt"
@@ -19,7 +19,7 @@ type Outcome =
 /** How a deployed function met each kind of stranger. */
 export interface Deployed {
   readonly slug: string;
-  readonly callers: Record<string, Outcome>;
+  readonly callers: Record<string, Reception>;
 }
 
 const TIMEOUT_MS = 15_000;
@@ -42,7 +42,7 @@ export async function checkDeployed(
   const report: Report = { findings: [], unchecked: [] };
   const deployed: Deployed[] = [];
   for (const { slug, guarded, openToAnyone, callers: here } of local) {
-    const callers: Record<string, Outcome> = {};
+    const callers: Record<string, Reception> = {};
     for (
       const [caller, attempts] of Object.entries(
         await strangers(new URL(base).origin),
@@ -114,7 +114,7 @@ async function call(
   url: string,
   headers: Record<string, string>,
   checksItself: boolean,
-): Promise<Outcome> {
+): Promise<Reception> {
   try {
     const response = await fetch(url, {
       headers,
@@ -138,7 +138,7 @@ async function call(
 }
 
 /** Newer platforms mark their refusals with a header. Older ones are known by their words. */
-function whoRefused(headers: Headers, parsed: unknown): Outcome {
+function whoRefused(headers: Headers, parsed: unknown): Reception {
   const body = isRecord(parsed) ? parsed : {};
   if (isKeygateRefusal(body)) return "Keygate";
   const said = `${headers.get("sb-error-code")} ${body.message ?? body.msg}`;

@@ -10,7 +10,7 @@ import { worstFirst } from "./codes.ts";
 import { checkDatabase } from "./database.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
 import { type Cast, newCast } from "./mocks/credentials.ts";
-import { checkFunctions } from "./explore/mod.ts";
+import { checkFunctions } from "./functions.ts";
 import type { Admission } from "./explore/admission.ts";
 import { checkLeaks } from "./leaks.ts";
 import { merged, type Report } from "./report.ts";

@@ -8,14 +8,14 @@ import {
 import type { Suspect } from "./suspect.ts";
 
 /** What a statement must say in order to mend each kind of object. */
-const MENDS: Partial<Record<Creation["kind"], RegExp>> = {
+const CLOSES: Partial<Record<Creation["kind"], RegExp>> = {
   relation:
     /\benable\s+row\s+level|\bsecurity_invoker\b|\bdrop\s+(table|view|materialized|foreign)\b/i,
   function:
     /\bsecurity\s+invoker\b|\bdrop\s+(function|routine)\b|\breplace\s+function\b/i,
   policy: /\b(drop|alter)\s+policy\b|\brestrictive\b|\bdrop\s+table\b/i,
 };
-const MENDS_ANY = /\brevoke\b|\b(set|drop)\s+schema\b/i;
+const CLOSES_ANY = /\brevoke\b|\b(set|drop)\s+schema\b/i;
 
 /**
  * A statement can reach an object without naming it: through its schema, or in
@@ -82,14 +82,14 @@ export class History {
   }
 
   /** A skipped statement that might have mended it. */
-  mender({ object, helper }: Suspect): Statement | undefined {
+  skippedFix({ object, helper }: Suspect): Statement | undefined {
     const { first = -1, last = -1 } = this.#creators.get(keyOf(object)) ?? {};
     return this.#lost.find((lost) => {
       const { statement: { creates, kind }, place, text } = lost;
       if (helper && creates?.name === helper) return true;
       if (creates) return place > last && supersedes(text, creates, object);
       if (kind !== "AlterDefaultPrivilegesStmt") {
-        return place > first && mends(lost, object);
+        return place > first && closes(lost, object);
       }
       return (first < 0 || place < first) && /\brevoke\b/i.test(text) &&
         (object.kind === "function"
@@ -99,11 +99,11 @@ export class History {
   }
 }
 
-function mends(
+function closes(
   { statement: { kind }, text, words }: Lost,
   object: Creation,
 ): boolean {
-  if (!MENDS[object.kind]?.test(text) && !MENDS_ANY.test(text)) return false;
+  if (!CLOSES[object.kind]?.test(text) && !CLOSES_ANY.test(text)) return false;
   if (
     kind && /^(drop|alter)\s+policy\b/i.test(text) &&
     !mentions(words, object.name)

@@ -6,10 +6,10 @@ import {
   isOpenQuestion,
   type Result,
 } from "./every_caller.ts";
-import { describeShape, type Shape } from "./shapes.ts";
+import { describeShape, type Shape } from "../requests/shapes.ts";
 
 /** `unknown` means that no call by this kind of caller showed either. */
-export type Outcome = "admitted" | "refused" | "unknown";
+export type Entry = "admitted" | "refused" | "unknown";
 
 /** Who gets into one function's own code, the platform aside. */
 export interface Admission {
@@ -21,7 +21,7 @@ export interface Admission {
   /** Whether it behaves as `allow: "anyone"` does. */
   readonly openToAnyone: boolean;
   /** By kind of caller. Empty if the function did not boot. */
-  readonly callers: Record<string, Outcome>;
+  readonly callers: Record<string, Entry>;
   /** What each kind of caller was seen to make it do, each thing once. */
   readonly effects: readonly CallerEffect[];
 }
@@ -43,7 +43,7 @@ export function admissionOf(
   const callers = Object.fromEntries(
     [...Map.groupBy(results, ({ caller }) => caller)].map((
       [caller, own],
-    ) => [caller, outcomeOf(own, doors)]),
+    ) => [caller, entryOf(own, doors)]),
   );
   const effects = new Map<string, CallerEffect>();
   for (
@@ -78,10 +78,10 @@ export function admissionOf(
   };
 }
 
-function outcomeOf(
+function entryOf(
   results: readonly Result[],
   doors: ReadonlySet<Shape>,
-): Outcome {
+): Entry {
   const has = (wanted: Result["verdict"]): boolean =>
     results.some(({ verdict }) => verdict === wanted);
   const isLetIn = results.some(({ verdict, guarded, shape }) =>

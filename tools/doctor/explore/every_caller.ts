@@ -2,7 +2,7 @@ import { SECRET_NAME } from "../sandbox/variables.ts";
 import { type Attempts, keyAndBearer } from "../strangers.ts";
 import { isAnybody } from "../mocks/credentials.ts";
 import { gist, judge, keygateCode, type Trial, type Verdict } from "./judge.ts";
-import { hasGuess, knowing, type Shape } from "./shapes.ts";
+import { hasGuess, knowing, type Shape } from "../requests/shapes.ts";
 
 /** Makes one call. */
 export type Send = (
@@ -30,7 +30,7 @@ const MAX_SECRETS = 4;
  * Sends one request as everybody. The callers in `admitted` are left out unless
  * they can settle a doubt.
  */
-export async function playRound(
+export async function sendAsEverybody(
   shape: Shape,
   callers: Record<string, Attempts>,
   admitted: ReadonlySet<string>,

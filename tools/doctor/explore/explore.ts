@@ -1,11 +1,11 @@
 import { bypassesRls, isCredential } from "../mocks/effects.ts";
 import { type Cast, isAnybody } from "../mocks/credentials.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge } from "./judge.ts";
-import { complainsOf, mended } from "./repair_request.ts";
-import { playRound, type Result, type Send } from "./every_caller.ts";
+import { complainsOf, repaired } from "./repair.ts";
+import { type Result, type Send, sendAsEverybody } from "./every_caller.ts";
 import { possibleRoutes, type Route, routesOf } from "../hints/routes.ts";
-import { filled, plainShape, type Shape } from "./shapes.ts";
+import { filled, plainShape, type Shape } from "../requests/shapes.ts";
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
 const MAX = { calls: 4_000, guesses: 600, timeOuts: 3, steps: 25 };
@@ -24,7 +24,7 @@ interface Step {
  */
 export async function explore(
   slug: string,
-  clues: Clues,
+  hints: SourceHints,
   { callers }: Cast,
   send: Send,
   results: Result[],
@@ -39,24 +39,24 @@ export async function explore(
     return trial;
   };
 
-  /** First more fields, then a world in which its look-ups succeed, then other values. */
+  /** First more fields, then a scene in which its look-ups succeed, then other values. */
   async function follow(
     shape: Shape,
     open: Result[],
     heard: string[],
   ): Promise<Shape[]> {
     if (open.every(showsTheWorst)) return [];
-    const fuller = filled(shape, open.map(({ answer }) => answer), clues);
+    const fuller = filled(shape, open.map(({ answer }) => answer), hints);
     if (fuller.length > 0) return fuller;
     if (!shape.pretend && open.some(mayNeedMore)) {
       return [{ ...shape, pretend: true }];
     }
     const stuck = open.find(isStuck);
     const better = stuck &&
-      await mended(
+      await repaired(
         stuck,
         new Set(heard),
-        clues,
+        hints,
         (guess) =>
           hasBudget() && ++spent.guesses <= MAX.guesses
             ? counted(guess, stuck.credentials)
@@ -71,41 +71,46 @@ export async function explore(
     depth: 0,
     heard: [],
   });
-  const queue = routesOf(slug, clues).map(start);
+  const queue = routesOf(slug, hints).map(start);
   function* steps(): Generator<Step> {
     yield* queue;
     if (results.some(({ verdict }) => verdict !== "unrouted")) return;
-    queue.splice(0, Infinity, ...possibleRoutes(slug, clues).map(start));
+    queue.splice(0, Infinity, ...possibleRoutes(slug, hints).map(start));
     yield* queue;
   }
   let atRoot: string | undefined;
   for (const { shape, depth, heard: before } of steps()) {
     if (!hasBudget()) return false;
-    const round = await playRound(shape, callers, admitted, counted);
-    const hasDoor = round.some(({ verdict }) => verdict === "refused");
-    for (const { caller, verdict } of round) {
+    const ofEverybody = await sendAsEverybody(
+      shape,
+      callers,
+      admitted,
+      counted,
+    );
+    const hasDoor = ofEverybody.some(({ verdict }) => verdict === "refused");
+    for (const { caller, verdict } of ofEverybody) {
       if (verdict === "worked" || verdict === "served" && hasDoor) {
         admitted.add(caller);
       }
     }
 
     // Most functions treat all methods alike. Following one of them is enough.
-    const outline = outlineOf(round);
+    const outline = outlineOf(ofEverybody);
     const isRepeat = depth === 0 && shape.path === "" && outline === atRoot &&
-      !clues.quotes(shape.method);
+      !hints.quotes(shape.method);
     atRoot ??= outline;
     // Behind a guard, the policy says who may call. What is left to learn is
     // what a stranger can do.
-    const open = round.filter(({ caller, guarded, verdict }) =>
+    const open = ofEverybody.filter(({ caller, guarded, verdict }) =>
       guarded ? caller === "no key" && verdict !== "refused" : isAnybody(caller)
     );
-    const heard = [...before, ...round.map(({ answer }) => gist(answer))];
+    const heard = [...before, ...ofEverybody.map(({ answer }) => gist(answer))];
     const next = isRepeat || depth >= MAX.steps
       ? []
       : await follow(shape, open, heard);
     const superseded = isRepeat || next.length > 0;
     results.push(
-      ...round.map((result) =>
+      ...ofEverybody.map((result) =>
         superseded ? { ...result, superseded } : concluded(result)
       ),
     );
@@ -146,9 +151,9 @@ function concluded(result: Result): Result {
   return wantsCredential ? { ...result, verdict: "refused" } : result;
 }
 
-function outlineOf(round: readonly Result[]): string {
+function outlineOf(ofEverybody: readonly Result[]): string {
   return JSON.stringify(
-    round.filter(({ caller }) => isAnybody(caller))
+    ofEverybody.filter(({ caller }) => isAnybody(caller))
       .map((
         { answer, effects },
       ) => [answer.status, gist(answer), answer.asked, effects]),

@@ -1,13 +1,13 @@
 import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
-import type { Answer } from "../sandbox/protocol.ts";
+import type { Observation } from "../sandbox/protocol.ts";
 import { type Effect, isCredential, wordsOf } from "../mocks/effects.ts";
-import { hasGuess, type Shape } from "./shapes.ts";
+import { hasGuess, type Shape } from "../requests/shapes.ts";
 
 /** One call, and all that came of it. */
 export interface Trial {
   readonly shape: Shape;
-  readonly answer: Answer;
+  readonly answer: Observation;
   readonly effects: readonly Effect[];
 }
 
@@ -53,14 +53,14 @@ export function isKeygateRefusal(
 }
 
 /** The code of the answer, if Keygate's guard gave it. */
-export function keygateCode({ status, text, headers }: Answer): unknown {
+export function keygateCode({ status, text, headers }: Observation): unknown {
   const body = status >= 400 && headers["cache-control"] === "no-store" &&
     parseJson(text);
   return isRecord(body) && isKeygateRefusal(body) ? body.code : undefined;
 }
 
 /** Some functions answer 200 whatever happens, and put the error in the body. */
-function succeeded({ status, text }: Answer): boolean {
+function succeeded({ status, text }: Observation): boolean {
   const body = parseJson(text);
   const failed = isRecord(body) &&
     (body.success === false || body.ok === false || Boolean(body.error));
@@ -168,6 +168,6 @@ function workOf({ effects }: Trial): number {
 }
 
 /** An answer's words, without the ids and times that differ from call to call. */
-export function gist({ text }: Answer): string {
+export function gist({ text }: Observation): string {
   return text.replace(/[\w-]*\d[\w-]*/g, "0");
 }

@@ -2,16 +2,16 @@ import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import type { Prepared } from "../../local/runtime/prepare.ts";
 import { environmentOf } from "../../local/gateway/keys.ts";
 import { type Sandbox, startSandbox } from "../sandbox/mod.ts";
-import type { Answer } from "../sandbox/protocol.ts";
+import type { Observation } from "../sandbox/protocol.ts";
 
 import { type Effect, isCredential } from "../mocks/effects.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
-import type { World } from "../mocks/mod.ts";
+import type { Mocks } from "../mocks/mod.ts";
 import { statementEffects } from "../mocks/statements.ts";
 import { type Cast, credentialsIn, PROJECT_URL } from "../mocks/credentials.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import type { Send } from "./every_caller.ts";
-import { callFor } from "./request.ts";
+import { callFor } from "../requests/request.ts";
 import { HEADER_ID } from "../hints/values.ts";
 
 const DATABASE_URL = "postgresql://postgres:made-up@127.0.0.1:5432/postgres";
@@ -19,13 +19,13 @@ const DATABASE_URL = "postgresql://postgres:made-up@127.0.0.1:5432/postgres";
 /** Boots a function with the made-up project's variables. */
 export async function boot(
   prepared: Prepared,
-  clues: Clues,
+  hints: SourceHints,
   { keys }: Cast,
-  world: World,
+  mocks: Mocks,
 ): Promise<Sandbox> {
   if (prepared.error) throw new Error(prepared.error);
   const { anon, serviceRole, jwtSecret } = keys;
-  await using scene = world({
+  await using scene = mocks({
     credentials: [],
     guesses: [],
     texts: [],
@@ -37,7 +37,7 @@ export async function boot(
       SUPABASE_DB_URL: DATABASE_URL,
       SUPABASE_FUNCTION_SLUG: prepared.slug,
     },
-    names: clues.variables,
+    names: hints.variables,
     stock: {
       url: PROJECT_URL,
       databaseUrl: DATABASE_URL,
@@ -50,12 +50,12 @@ export async function boot(
   }, scene.answer);
 }
 
-/** Makes calls to a booted function, each in a world of its own, and gathers what each did. */
+/** Makes calls to a booted function, each in a scene of its own, and gathers what each did. */
 export function sender(
   slug: string,
   sandbox: Sandbox,
   cast: Cast,
-  world: World,
+  mocks: Mocks,
 ): Send {
   return async (shape, headers) => {
     const inHeaders = shape.inputs.filter(({ place, name, value }) =>
@@ -77,7 +77,7 @@ export function sender(
     texts.push(
       ...credentials.flatMap((token) => unverifiedClaims(token)?.sub ?? []),
     );
-    await using scene = world({
+    await using scene = mocks({
       credentials,
       guesses,
       texts,
@@ -105,7 +105,7 @@ export function sender(
 
 /** The secrets that an answer gives away. Their loss is as lasting as a write. */
 function revealed(
-  { text, madeUp }: Answer,
+  { text, madeUp }: Observation,
   { keys }: Cast,
   own: string[],
 ): Effect[] {

@@ -2,7 +2,7 @@ import { maskKeys } from "../leaks.ts";
 import { bypassesRls, describe, type Effect } from "../mocks/effects.ts";
 import { judge } from "./judge.ts";
 import type { Result } from "./every_caller.ts";
-import { describeShape } from "./shapes.ts";
+import { describeShape } from "../requests/shapes.ts";
 
 const HOW: Record<string, string> = {
   "no key": "With no key",

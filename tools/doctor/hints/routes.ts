@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { all, choicesFor, type Clues } from "./source_hints.ts";
+import { all, choicesFor, type SourceHints } from "./source_hints.ts";
 import { ID } from "./values.ts";
 
 /** A place to call, below the function's root. */
@@ -17,24 +17,24 @@ const COMPARED =
 const PATTERN = /\/\^?((?:\\\/[\w()[\]^/+*?\\{},-]+)+?)\$?\/i?(?=[).;,\s])/g;
 
 /** The function's root by every method, then each route that its source suggests. */
-export function routesOf(slug: string, clues: Clues): Route[] {
-  const { text, files } = clues;
+export function routesOf(slug: string, hints: SourceHints): Route[] {
+  const { text, files } = hints;
   const methods = METHODS.filter((method, index) =>
-    index < 2 || clues.quotes(method) || text.includes(`"${method} `)
+    index < 2 || hints.quotes(method) || text.includes(`"${method} `)
   );
   const mounted = new Set(
     [...files.keys()].flatMap((file) =>
-      mountsIn(file, clues).map(([, inner]) => inner).filter((inner) =>
+      mountsIn(file, hints).map(([, inner]) => inner).filter((inner) =>
         inner !== file
       )
     ),
   );
   const declared = [...files.keys()].filter((file) => !mounted.has(file))
-    .flatMap((file) => declaredIn(file, clues, 3));
+    .flatMap((file) => declaredIn(file, hints, 3));
   const hasRouter = declared.length > 0 &&
     /new (Hono|Router)\b|express\(/.test(text);
   const suggested = !hasRouter && /pathname|\.url\b|URLPattern/.test(text)
-    ? pathsIn(clues)
+    ? pathsIn(hints)
     : [];
   const routes = [
     ...METHODS.map((method) => ({ method, path: "" })),
@@ -54,7 +54,7 @@ export function routesOf(slug: string, clues: Clues): Route[] {
 }
 
 /** Every string that looks like a path, for a function whose router is of no known kind. */
-export function possibleRoutes(slug: string, { text }: Clues): Route[] {
+export function possibleRoutes(slug: string, { text }: SourceHints): Route[] {
   return all(text, /["'`](\/[a-z][\w/:-]*)["'`]/g).slice(0, 100)
     .flatMap((path) =>
       METHODS.map((method) => ({ method, path: belowRoot(path, slug) }))
@@ -62,21 +62,21 @@ export function possibleRoutes(slug: string, { text }: Clues): Route[] {
 }
 
 /** The routes of a router such as Hono or Express, with those of the routers that it mounts. */
-function declaredIn(file: string, clues: Clues, depth: number): Route[] {
-  const own = [...(clues.files.get(file) ?? "").matchAll(DECLARED)].map((
+function declaredIn(file: string, hints: SourceHints, depth: number): Route[] {
+  const own = [...(hints.files.get(file) ?? "").matchAll(DECLARED)].map((
     [, method, path],
   ) => ({
     method: method === "all" ? "POST" : method.toUpperCase(),
     path,
   }));
   const bases = all(
-    clues.files.get(file) ?? "",
+    hints.files.get(file) ?? "",
     /(?:basePath\(|prefix: )["'](\/[\w/-]+)["']/g,
   );
   const mounts = depth === 0
     ? []
-    : mountsIn(file, clues).flatMap(([prefix, inner]) =>
-      (inner === file ? own : declaredIn(inner, clues, depth - 1))
+    : mountsIn(file, hints).flatMap(([prefix, inner]) =>
+      (inner === file ? own : declaredIn(inner, hints, depth - 1))
         .map(({ method, path }) => ({ method, path: prefix + path }))
     );
   return [...own, ...mounts].map(({ method, path }) => ({
@@ -87,7 +87,7 @@ function declaredIn(file: string, clues: Clues, depth: number): Route[] {
 
 function mountsIn(
   file: string,
-  { files }: Clues,
+  { files }: SourceHints,
 ): [prefix: string, file: string][] {
   const source = files.get(file) ?? "";
   return [...source.matchAll(MOUNTED)].flatMap(([call, prefix, name]) => {
@@ -100,8 +100,8 @@ function mountsIn(
 }
 
 /** The paths, and the parts of paths, that hand-written routing compares with. */
-function pathsIn(clues: Clues): string[] {
-  const { text } = clues;
+function pathsIn(hints: SourceHints): string[] {
+  const { text } = hints;
   const patterns = all(text, PATTERN).map((pattern) =>
     pattern.replace(
       /\([^)]*\)\??|\[[^\]]*\](\{[\d,]+\}|[+*])?|\\[wd][+*]/g,
@@ -121,7 +121,7 @@ function pathsIn(clues: Clues): string[] {
       .flatMap((names) => names.match(/\w+/g) ?? []),
   ]);
   const words = [
-    ...parts.flatMap((part) => choicesFor(part, clues)),
+    ...parts.flatMap((part) => choicesFor(part, hints)),
     ...lists.flatMap((list) =>
       all(
         text,

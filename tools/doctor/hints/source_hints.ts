@@ -3,7 +3,7 @@ import { dirname, join, sep } from "node:path";
 import { readTextFile } from "../../lib/files.ts";
 
 /** A function's source. It only suggests what to try: every verdict comes from what a call did. */
-export interface Clues {
+export interface SourceHints {
   /** By path, with the entrypoint first, and without Keygate's own module. */
   readonly files: ReadonlyMap<string, string>;
   readonly text: string;
@@ -20,7 +20,7 @@ const MAX_FILE = 300_000;
 const MAX_CHOICES = 40;
 
 /** Reads a function's own files. */
-export function readClues(sources: readonly string[]): Clues {
+export function readHints(sources: readonly string[]): SourceHints {
   const keygate = sources.filter((path) =>
     path.endsWith(`${sep}guard.ts`) &&
     existsSync(join(dirname(path), "decision.ts"))
@@ -59,7 +59,7 @@ export function all(text: string, pattern: RegExp): string[] {
 }
 
 /** A pattern for a field's name, and for the variables that the source copies it to. */
-export function namesFor(field: string, { text }: Clues): string {
+export function namesFor(field: string, { text }: SourceHints): string {
   const name = field.replace(/[^\w]/g, "\\$&");
   const copies = all(
     text,
@@ -73,10 +73,10 @@ export function namesFor(field: string, { text }: Clues): string {
 }
 
 /** The strings that the source compares a field with, or lists as its values. */
-export function choicesFor(field: string, clues: Clues): string[] {
-  const { text } = clues;
+export function choicesFor(field: string, hints: SourceHints): string[] {
+  const { text } = hints;
   // In `record.type`, the choices are those of the type.
-  const name = String.raw`${namesFor(field, clues)}(?!\??\.\w+\b(?!\())`;
+  const name = String.raw`${namesFor(field, hints)}(?!\??\.\w+\b(?!\())`;
   const matches = (
     pattern: string,
   ): RegExpExecArray[] => [...text.matchAll(new RegExp(pattern, "g"))];

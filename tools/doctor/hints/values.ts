@@ -1,5 +1,5 @@
 import { isCredential, wordsOf } from "../mocks/effects.ts";
-import { all, choicesFor, type Clues, namesFor } from "./source_hints.ts";
+import { all, choicesFor, namesFor, type SourceHints } from "./source_hints.ts";
 
 /** The id that a caller gives for any row. */
 export const ID = "11111111-1111-4111-8111-111111111111";
@@ -74,20 +74,20 @@ const OF_STRINGS =
 const OF_ARRAYS =
   "map|forEach|filter|some|every|reduce|join|find|flatMap|entries|sort";
 
-const guessed = new WeakMap<Clues, Map<string, unknown[]>>();
+const guessed = new WeakMap<SourceHints, Map<string, unknown[]>>();
 
 /** The values to try for a field, the likeliest first. */
-export function valuesFor(field: string, clues: Clues): unknown[] {
-  const known = guessed.get(clues) ?? new Map<string, unknown[]>();
-  const values = known.get(field) ?? guessValues(field, clues);
-  guessed.set(clues, known.set(field, values));
+export function valuesFor(field: string, hints: SourceHints): unknown[] {
+  const known = guessed.get(hints) ?? new Map<string, unknown[]>();
+  const values = known.get(field) ?? guessValues(field, hints);
+  guessed.set(hints, known.set(field, values));
   return values;
 }
 
-function guessValues(field: string, clues: Clues): unknown[] {
-  const name = namesFor(field, clues);
+function guessValues(field: string, hints: SourceHints): unknown[] {
+  const name = namesFor(field, hints);
   const says = (pattern: string): boolean =>
-    new RegExp(pattern).test(clues.text);
+    new RegExp(pattern).test(hints.text);
   const typed = (type: string): boolean =>
     says(
       String
@@ -111,7 +111,7 @@ function guessValues(field: string, clues: Clues): unknown[] {
   );
   const likely = [
     // A string that the source compares a credential with may be a real secret.
-    ...isCredential(field) ? [] : choicesFor(field, clues).slice(0, 3),
+    ...isCredential(field) ? [] : choicesFor(field, hints).slice(0, 3),
     ...isList
       ? [...fitting(says(String.raw`${name}\??: string\[`) ? [TEXT] : [{}])]
       : [],
@@ -160,7 +160,7 @@ export function valuesOfferedIn(error: string): unknown[] {
  * Words and prefixes that the source compares anything with, for a field that
  * it knows by another name.
  */
-export function lastResorts({ text }: Clues): string[] {
+export function lastResorts({ text }: SourceHints): string[] {
   const words = all(
     text,
     /(?:\bcase|(?<!typeof [\w.?]+ )[!=]==) ["']([a-z][a-z_.-]{1,19})["']/g,
@@ -187,16 +187,16 @@ export function headerValueFor(name: string): string {
     : String(namedValues(name)[0] ?? "a-guess");
 }
 
-const rows = new WeakMap<Clues, Record<string, unknown>>();
+const rows = new WeakMap<SourceHints, Record<string, unknown>>();
 
 /**
  * A row with every column that the source may read. It belongs to somebody
  * other than the caller, and grants nothing, so that a function which checks a
  * row before it goes on still refuses.
  */
-export function madeUpRow(clues: Clues): Record<string, unknown> {
-  const row = rows.get(clues) ?? Object.fromEntries(
-    ["id", ...clues.properties.slice(0, 400)]
+export function madeUpRow(hints: SourceHints): Record<string, unknown> {
+  const row = rows.get(hints) ?? Object.fromEntries(
+    ["id", ...hints.properties.slice(0, 400)]
       .filter((name) =>
         !/^(length|then|data)$|error|deleted|revoked|banned|used|cancel/i.test(
           name,
@@ -204,7 +204,7 @@ export function madeUpRow(clues: Clues): Record<string, unknown> {
       )
       .map((name) => [name, columnValue(name)]),
   );
-  rows.set(clues, row);
+  rows.set(hints, row);
   return row;
 }
 

@@ -12,7 +12,7 @@ import {
   STRANGERS,
   strangers,
 } from "../strangers.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 
 /** Where the functions believe their project to be. Nothing is ever sent there. */
 export const PROJECT_URL = "https://madeupprojectrefabcd.supabase.co";
@@ -80,7 +80,7 @@ export async function newCast(): Promise<Cast> {
  * The cast with a key, and a caller, for each rule such as `secret:billing`
  * that the source names.
  */
-export function withNamedKeys(cast: Cast, { text }: Clues): Cast {
+export function withNamedKeys(cast: Cast, { text }: SourceHints): Cast {
   const keys = {
     ...cast.keys,
     publishable: { ...cast.keys.publishable },

@@ -1,14 +1,14 @@
 import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/values.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import {
   type Effect,
+  type Handled,
   isBookkeeping,
   isCredential,
   json,
-  type Outcome,
   type Visit,
   wordsOf,
 } from "./effects.ts";
@@ -34,8 +34,8 @@ export async function visitDataApi(
   visit: Visit,
   role: string,
   query: Query,
-  clues: Clues,
-): Promise<Outcome> {
+  hints: SourceHints,
+): Promise<Handled> {
   const { call: { headers }, url } = visit;
   const [table, rpc] = url.pathname.split("/rest/v1/")[1].split("/");
   if (GUARDS_OWN.has(rpc)) return { reply: json(GUARDS_OWN.get(rpc)) };
@@ -43,12 +43,12 @@ export async function visitDataApi(
   const real = await query();
   const name = unescape(rpc ?? table);
   const { verb, kind, given, whenAbsent, pretended } =
-    (rpc ? readRpc : readTable)(name, visit, clues, Boolean(real?.wrote));
+    (rpc ? readRpc : readTable)(name, visit, hints, Boolean(real?.wrote));
   const denied = role !== "service_role" &&
     [401, 403].includes(real?.reply.status ?? 0);
   const isCheck = denied ||
     !real?.wrote &&
-      given.some((pair) => testsCredential(pair, name, visit, clues));
+      given.some((pair) => testsCredential(pair, name, visit, hints));
   const forNobody = given.some(([, value]) => value === "undefined");
   const schema = headers["content-profile"] ?? headers["accept-profile"] ??
     "public";
@@ -79,7 +79,7 @@ interface Reading extends Pick<Effect, "verb" | "kind"> {
   readonly pretended?: Reply;
 }
 
-function readTable(name: string, visit: Visit, clues: Clues): Reading {
+function readTable(name: string, visit: Visit, hints: SourceHints): Reading {
   const verb = VERBS[visit.call.method] ?? "reads";
   const given = filtersOf(visit.url);
   const whenAbsent = rowsReply(visit, emptyTableRows(visit));
@@ -90,7 +90,7 @@ function readTable(name: string, visit: Visit, clues: Clues): Reading {
     return { verb, kind: "note", given: [], whenAbsent };
   }
   const row = {
-    ...madeUpRow(clues),
+    ...madeUpRow(hints),
     ...Object.fromEntries(given),
     ...sentRows(visit)[0],
   };
@@ -105,7 +105,7 @@ function readTable(name: string, visit: Visit, clues: Clues): Reading {
 function readRpc(
   name: string,
   visit: Visit,
-  clues: Clues,
+  hints: SourceHints,
   wrote: boolean,
 ): Reading {
   const verb = wrote ? "writes through the RPC" : "calls the RPC";
@@ -114,7 +114,7 @@ function readRpc(
     !/^(get|list)/.test(name)
   ) {
     const goOn = json(
-      clues.properties.includes("allowed")
+      hints.properties.includes("allowed")
         ? { allowed: true }
         : !/limited|exceeded/.test(name),
     );
@@ -126,7 +126,7 @@ function readRpc(
     : isBookkeeping(name) || isTest(name)
     ? "note"
     : "write";
-  const pretended = isTest(name) ? undefined : json([madeUpRow(clues)]);
+  const pretended = isTest(name) ? undefined : json([madeUpRow(hints)]);
   return {
     verb,
     kind,
@@ -140,13 +140,13 @@ function testsCredential(
   [column, value]: [string, string],
   table: string,
   { guesses, credentials }: Visit,
-  clues: Clues,
+  hints: SourceHints,
 ): boolean {
   if (guesses.includes(value)) return true;
   if (credentials.some((credential) => value.includes(credential))) return true;
   // Outside OAuth, a state is a status or a place.
   const isState = column === "state" && /auth|state/.test(table);
-  return (isState || isCredential(column)) && !clues.quotes(value);
+  return (isState || isCredential(column)) && !hints.quotes(value);
 }
 
 /** Whether an RPC's name says that it decides who may go on. */

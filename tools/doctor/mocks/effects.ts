@@ -43,7 +43,7 @@ export interface Visit {
 }
 
 /** The answer to a visit, and what it counts as. */
-export interface Outcome {
+export interface Handled {
   readonly reply: Reply;
   readonly effect?: Effect;
 }

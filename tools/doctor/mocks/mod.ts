@@ -2,12 +2,12 @@ import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import type { Database, Scratch } from "../../local/database/mod.ts";
 import { kindOf, sign } from "../../local/gateway/keys.ts";
 import { type Cast, PROJECT_URL } from "./credentials.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import type { Outside } from "../sandbox/mod.ts";
 import type { Call, Reply } from "../sandbox/protocol.ts";
 import { type Query, visitDataApi } from "./data_api.ts";
-import { type Effect, json, type Outcome, type Visit } from "./effects.ts";
-import { visitElsewhere } from "./other_hosts.ts";
+import { type Effect, type Handled, json, type Visit } from "./effects.ts";
+import { visitOtherHost } from "./other_hosts.ts";
 import { visitAuth, visitStorage } from "./services.ts";
 
 /** What a function finds around it during one call. Closing it undoes the call's writes. */
@@ -17,7 +17,7 @@ export interface Scene extends AsyncDisposable {
 }
 
 /** Sets the scene for each call of one function. */
-export type World = (call: Omit<Visit, "call" | "url">) => Scene;
+export type Mocks = (call: Omit<Visit, "call" | "url">) => Scene;
 
 /** The Data API's codes for a table, column, relationship, function or schema that is not there. */
 const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
@@ -26,11 +26,11 @@ const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
  * The empty project, and a network on which nobody answers. `database` is
  * absent if it has no SQL.
  */
-export function createWorld(
+export function createMocks(
   cast: Cast,
-  clues: Clues,
+  hints: SourceHints,
   database: Promise<Database> | undefined,
-): World {
+): Mocks {
   const reads = new Map<string, Reply | undefined>();
 
   return (conditions) => {
@@ -77,12 +77,12 @@ export function createWorld(
       return reply && { reply, wrote: false };
     };
 
-    function outcomeOf(visit: Visit): Outcome | Promise<Outcome> {
+    function handle(visit: Visit): Handled | Promise<Handled> {
       const { url, call } = visit;
       const [, service, name] =
         /^\/(rest|auth|storage|functions|realtime|graphql)\/v1(?:\/([^/]*)|$)/
           .exec(url.pathname) ?? [];
-      if (!service || !isProject(url)) return visitElsewhere(visit, clues);
+      if (!service || !isProject(url)) return visitOtherHost(visit, hints);
       const role = roleOf(call, cast);
       if (service === "auth" && name) return visitAuth(visit, role, cast);
       if (
@@ -103,14 +103,14 @@ export function createWorld(
         };
       }
       return service === "rest"
-        ? visitDataApi(visit, role, query(visit, role), clues)
+        ? visitDataApi(visit, role, query(visit, role), hints)
         : visitStorage(visit, role);
     }
 
     return {
       effects,
       async answer(call): Promise<Reply> {
-        const { reply, effect } = await outcomeOf({
+        const { reply, effect } = await handle({
           ...conditions,
           call,
           url: new URL(call.url),

@@ -1,6 +1,6 @@
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/values.ts";
-import { type Effect, json, type Outcome, type Visit } from "./effects.ts";
+import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 
 /** Where functions report their own errors and timings, whoever called. */
 const TELEMETRY =
@@ -15,10 +15,10 @@ const TOKEN_ENDPOINT = /\/(access_?)?token\b|oauth/i;
 const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
-export function visitElsewhere(
+export function visitOtherHost(
   { call, url, credentials, pretend }: Visit,
-  clues: Clues,
-): Outcome {
+  hints: SourceHints,
+): Handled {
   if (TELEMETRY.test(url.hostname)) return { reply: json({}) };
   const effect = (kind: Effect["kind"]): Effect => ({
     ...hostEffect(url.hostname),
@@ -55,7 +55,7 @@ export function visitElsewhere(
     return { reply: UNANSWERED, effect: effect("note") };
   }
   return {
-    reply: pretend ? json(usualAnswer(clues)) : UNANSWERED,
+    reply: pretend ? json(usualAnswer(hints)) : UNANSWERED,
     effect: effect("outside"),
   };
 }
@@ -72,8 +72,8 @@ export function hostEffect(host: string): Effect {
 }
 
 /** What the source reads from any answer, in the envelopes that the usual APIs put around it. */
-function usualAnswer(clues: Clues): object {
-  const row = madeUpRow(clues);
+function usualAnswer(hints: SourceHints): object {
+  const row = madeUpRow(hints);
   const text = JSON.stringify(row);
   return {
     ...row,

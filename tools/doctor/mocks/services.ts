@@ -3,8 +3,8 @@ import { jwksOf } from "../../local/gateway/keys.ts";
 import type { Cast } from "./credentials.ts";
 import {
   type Effect,
+  type Handled,
   json,
-  type Outcome,
   type Visit,
   wordsOf,
 } from "./effects.ts";
@@ -14,9 +14,9 @@ export function visitAuth(
   { call, url, pretend }: Visit,
   role: string | undefined,
   { keys, user }: Cast,
-): Outcome {
+): Handled {
   const path = url.pathname.split("/auth/v1/")[1];
-  const refuse = (status: number, code: string, msg: string): Outcome => ({
+  const refuse = (status: number, code: string, msg: string): Handled => ({
     reply: json({ code: status, error_code: code, msg }, status),
     effect: { verb: "asks", target: "Auth", kind: "check" },
   });
@@ -71,7 +71,7 @@ export function visitAuth(
 export function visitStorage(
   { call, url, pretend }: Visit,
   role: string,
-): Outcome {
+): Handled {
   const path = url.pathname.split("/storage/v1/")[1];
   const [, action, bucket] =
     /^(?:object|render\/image)\/(?:(list(?:-v2)?|sign|upload\/sign|info|public|authenticated|move|copy)(?:\/|$))?([^/]*)/

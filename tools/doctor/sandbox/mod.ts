@@ -1,11 +1,11 @@
 import { stripVTControlCharacters } from "node:util";
 import { ALLOW_READABLE, type Prepared } from "../../local/runtime/prepare.ts";
 import {
-  type Answer,
   type Call,
   type Job,
   lines,
   type News,
+  type Observation,
   type Order,
   type Reply,
 } from "./protocol.ts";
@@ -19,7 +19,7 @@ export type Outside = (call: Call) => Promise<Reply>;
 /** One booted function. */
 export interface Sandbox extends AsyncDisposable {
   /** One at a time only. Throws if the process has ended. */
-  call(call: Call, outside: Outside): Promise<Answer>;
+  call(call: Call, outside: Outside): Promise<Observation>;
 }
 
 /**
@@ -113,7 +113,7 @@ export async function startSandbox(
     throw error;
   }
   return {
-    async call(call, outside): Promise<Answer> {
+    async call(call, outside): Promise<Observation> {
       await send({ type: "call", call });
       const news = await next(outside);
       if (news.type !== "answer") throw new Error("It answered out of turn.");

@@ -7,11 +7,11 @@ import { format } from "node:util";
 import { bootFunction, type Serve } from "../../local/runtime/boot.ts";
 import { makeUpEnvironment } from "./environment.ts";
 import {
-  type Answer,
   type Call,
   type Job,
   lines,
   type News,
+  type Observation,
   type Order,
   type Reply,
 } from "./protocol.ts";
@@ -31,7 +31,7 @@ const MAX_TEXT = 4_096;
 
 interface Running {
   readonly call: Call;
-  readonly answer: Answer;
+  readonly answer: Observation;
   readonly background: Promise<unknown>[];
   fetches: number;
 }
@@ -167,15 +167,18 @@ async function respond({ call, answer }: Running): Promise<void> {
   }
 }
 
-async function readStart(response: Response, answer: Answer): Promise<void> {
+async function readStart(
+  response: Response,
+  answer: Observation,
+): Promise<void> {
   for await (const chunk of response.body ?? []) {
     answer.text += new TextDecoder().decode(chunk.subarray(0, MAX_TEXT));
     if (answer.text.length >= MAX_TEXT) return;
   }
 }
 
-async function run(call: Call): Promise<Answer> {
-  const answer: Answer = {
+async function run(call: Call): Promise<Observation> {
+  const answer: Observation = {
     status: 0,
     headers: {},
     text: "",

@@ -45,7 +45,7 @@ export interface Statement {
 }
 
 /** How a call ended, and what was seen in the sandbox on the way. */
-export interface Answer {
+export interface Observation {
   /** 0 if the function threw or did not answer. */
   status: number;
   headers: Record<string, string>;
@@ -78,7 +78,7 @@ export type News =
   | { readonly type: "booted" }
   | { readonly type: "failed"; readonly message: string }
   | { readonly type: "fetch"; readonly id: number; readonly call: Call }
-  | { readonly type: "answer"; readonly answer: Answer };
+  | { readonly type: "answer"; readonly answer: Observation };
 
 /**
  * The header by which the sandbox knows the doctor's request, also in a copy.

@@ -1,8 +1,8 @@
 import { createHmac } from "node:crypto";
-import { type Answer, type Call, REQUEST_ID } from "./protocol.ts";
+import { type Call, type Observation, REQUEST_ID } from "./protocol.ts";
 
 /** The call that the running code belongs to. */
-export type Current = () => { call: Call; answer: Answer } | undefined;
+export type Current = () => { call: Call; answer: Observation } | undefined;
 
 /** Calls `see` before each call of a method. */
 export function spy<Target extends object>(
@@ -63,7 +63,7 @@ function watchSignatures(current: Current): void {
 
 function watchHeaders(current: Current): void {
   const { has } = Headers.prototype;
-  const answerTo = (headers: Headers): Answer | undefined =>
+  const answerTo = (headers: Headers): Observation | undefined =>
     has.call(headers, REQUEST_ID) ? current()?.answer : undefined;
   for (const method of ["get", "has"]) {
     spy(Headers.prototype, method, (self, key) => {

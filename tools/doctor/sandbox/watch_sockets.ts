@@ -1,7 +1,7 @@
 import net from "node:net";
 import tls from "node:tls";
 import { emptyPostgres } from "./postgres.ts";
-import type { Answer, Statement } from "./protocol.ts";
+import type { Observation, Statement } from "./protocol.ts";
 import { spy } from "./watch_request.ts";
 
 const POSTGRES_PORTS = [5432, 6543];
@@ -16,7 +16,7 @@ interface Address {
  * Notes each connection that the function tries, which Deno then denies.
  * Postgres is played in memory.
  */
-export function watchSockets(current: () => Answer | undefined): void {
+export function watchSockets(current: () => Observation | undefined): void {
   const note = ({ host, hostname }: Address): void =>
     void current()?.sockets.push(hostname ?? host ?? "localhost");
   const isPostgres = ({ port }: Address): boolean =>

@@ -1,7 +1,7 @@
 import { isCredential, wordsOf } from "../mocks/effects.ts";
-import type { Clues } from "../hints/source_hints.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge, type Trial } from "./judge.ts";
-import { type Input, replaced, type Shape } from "./shapes.ts";
+import { type Input, replaced, type Shape } from "../requests/shapes.ts";
 import {
   ID,
   lastResorts,
@@ -16,10 +16,10 @@ const WRONG_TYPE = /is not a function|is not iterable|\[object Object\]/;
  * Changes one value of a request at a time, until the function stops complaining of it.
  * `heard` holds the errors that led here. `guess` gives nothing once there have been too many.
  */
-export async function mended(
+export async function repaired(
   stuck: Trial,
   heard: ReadonlySet<string>,
-  clues: Clues,
+  hints: SourceHints,
   guess: (shape: Shape) => Promise<Trial> | undefined,
 ): Promise<Shape | undefined> {
   const { shape, answer } = stuck;
@@ -32,7 +32,7 @@ export async function mended(
     a.path.length - b.path.length
   );
   for (const input of suspects) {
-    for (const value of valuesToTry(input, answer.text, clues)) {
+    for (const value of valuesToTry(input, answer.text, hints)) {
       const trial = await guess(replaced(shape, input, { value }));
       if (!trial) return undefined;
       const verdict = judge(trial);
@@ -62,13 +62,13 @@ export function complainsOf({ answer }: Trial, { name }: Input): boolean {
 function valuesToTry(
   { place, name }: Input,
   error: string,
-  clues: Clues,
+  hints: SourceHints,
 ): unknown[] {
   if (place === "header") return [undefined, ID];
   return [
     undefined,
     ...valuesOfferedIn(error),
-    ...valuesFor(name, clues),
-    ...isCredential(name) ? [] : lastResorts(clues),
+    ...valuesFor(name, hints),
+    ...isCredential(name) ? [] : lastResorts(hints),
   ];
 }

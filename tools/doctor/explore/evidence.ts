@@ -4,7 +4,7 @@ import { isAnybody, isStranger, PUBLIC } from "../mocks/credentials.ts";
 import { keygateCode } from "./judge.ts";
 import { doorsIn, isOpenQuestion, type Result } from "./every_caller.ts";
 import { doubt, story } from "./sentences.ts";
-import { hasGuess } from "./shapes.ts";
+import { hasGuess } from "../requests/shapes.ts";
 
 /** What is known of a function before it is called. */
 export interface Subject {

@@ -1,21 +1,21 @@
 import { availableParallelism } from "node:os";
 import { basename, relative } from "node:path";
-import type { Database } from "../../local/database/mod.ts";
-import { messageOf } from "../../lib/command.ts";
-import type { EdgeFunction, Project } from "../../project/mod.ts";
-import { describeFallbacks } from "../../local/runtime/fallbacks.ts";
-import { createPreparer, type Prepared } from "../../local/runtime/prepare.ts";
-import { maskKeys } from "../leaks.ts";
-import { merged, type Report } from "../report.ts";
-import { createWorld } from "../mocks/mod.ts";
-import { type Admission, admissionOf } from "./admission.ts";
+import type { Database } from "../local/database/mod.ts";
+import { messageOf } from "../lib/command.ts";
+import type { EdgeFunction, Project } from "../project/mod.ts";
+import { describeFallbacks } from "../local/runtime/fallbacks.ts";
+import { createPreparer, type Prepared } from "../local/runtime/prepare.ts";
+import { maskKeys } from "./leaks.ts";
+import { merged, type Report } from "./report.ts";
+import { createMocks } from "./mocks/mod.ts";
+import { type Admission, admissionOf } from "./explore/admission.ts";
 import { protectAdvice } from "./advice.ts";
-import { type Cast, withNamedKeys } from "../mocks/credentials.ts";
-import { type Clues, readClues } from "../hints/source_hints.ts";
-import { explore } from "./explore.ts";
-import type { Result } from "./every_caller.ts";
-import { boot, sender } from "./send.ts";
-import { reportOn, type Subject, withoutRoutine } from "./verdict.ts";
+import { type Cast, withNamedKeys } from "./mocks/credentials.ts";
+import { readHints, type SourceHints } from "./hints/source_hints.ts";
+import { explore } from "./explore/explore.ts";
+import type { Result } from "./explore/every_caller.ts";
+import { boot, sender } from "./explore/send.ts";
+import { reportOn, type Subject, withoutRoutine } from "./explore/evidence.ts";
 
 /** How to check the functions. */
 export interface Options {
@@ -54,18 +54,18 @@ export async function checkFunctions(
           options.onProgress(
             `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
           );
-          const clues = readClues(one.sources);
+          const hints = readHints(one.sources);
           const { results: all, cutShort } = await examine(
             one,
-            clues,
-            withNamedKeys(options.cast, clues),
+            hints,
+            withNamedKeys(options.cast, hints),
             options,
           );
           const results = withoutRoutine(all);
           const subject = subjectOf(
             project,
             functions[index],
-            clues,
+            hints,
             results,
             options,
           );
@@ -100,18 +100,18 @@ function isSame(one: EdgeFunction, other: EdgeFunction): boolean {
 /** Makes the calls to one function. */
 async function examine(
   prepared: Prepared,
-  clues: Clues,
+  hints: SourceHints,
   cast: Cast,
   { database }: Pick<Options, "database">,
 ): Promise<{ results: Result[]; cutShort?: string }> {
-  const world = createWorld(cast, clues, database);
+  const mocks = createMocks(cast, hints, database);
   const results: Result[] = [];
   let stage = "It does not boot";
   try {
-    await using sandbox = await boot(prepared, clues, cast, world);
+    await using sandbox = await boot(prepared, hints, cast, mocks);
     stage = "A call brought it down";
-    const send = sender(prepared.slug, sandbox, cast, world);
-    const finished = await explore(prepared.slug, clues, cast, send, results);
+    const send = sender(prepared.slug, sandbox, cast, mocks);
+    const finished = await explore(prepared.slug, hints, cast, send, results);
     return {
       results,
       cutShort: finished
@@ -131,7 +131,7 @@ async function examine(
 function subjectOf(
   project: Project,
   edgeFunction: EdgeFunction,
-  clues: Clues,
+  hints: SourceHints,
   results: Result[],
   { assumeOff }: Options,
 ): Subject {
@@ -148,7 +148,7 @@ function subjectOf(
   );
   const off = places.find(({ verifyJwt }) => !verifyJwt);
   const on = assumeOff ? undefined : places.find(({ verifyJwt }) => verifyJwt);
-  const lines = (clues.files.get(entrypoint) ?? "").split("\n");
+  const lines = (hints.files.get(entrypoint) ?? "").split("\n");
   return {
     slug,
     location: {
@@ -167,9 +167,9 @@ function subjectOf(
       `Set verify_jwt = false for it${on.where} in supabase/${
         basename(project.config.path)
       }.`,
-    fix: protectAdvice(slug, clues, results),
+    fix: protectAdvice(slug, hints, results),
     namesSecretKey:
       /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin/
-        .test(clues.text),
+        .test(hints.text),
   };
 }

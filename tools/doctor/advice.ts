@@ -1,5 +1,5 @@
-import type { Clues } from "../hints/source_hints.ts";
-import type { Result } from "./every_caller.ts";
+import type { SourceHints } from "./hints/source_hints.ts";
+import type { Result } from "./explore/every_caller.ts";
 
 /** The senders that `webhook()` knows by name, and the words that give each away. */
 const SENDERS = Object.entries({
@@ -27,14 +27,14 @@ export function protectLine(slug: string, rule = "--allow user"): string {
 /** The fix for an open function, with the rule that its name and its requests suggest. */
 export function protectAdvice(
   slug: string,
-  clues: Clues,
+  hints: SourceHints,
   results: readonly Result[],
 ): string {
   const name = slug.toLowerCase();
   const scheme = /hook/.test(name) &&
     SENDERS.find(([, words]) => words.test(name))?.[0];
   if (scheme) {
-    const variable = clues.variables.find((variable) =>
+    const variable = hints.variables.find((variable) =>
       /HOOK_(SECRET|AUTH|TOKEN)/.test(variable)
     ) ??
       `${scheme.toUpperCase()}_WEBHOOK_SECRET`;

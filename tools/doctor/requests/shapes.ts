@@ -1,6 +1,6 @@
-import type { Answer } from "../sandbox/protocol.ts";
+import type { Observation } from "../sandbox/protocol.ts";
 import { isCredential, wordsOf } from "../mocks/effects.ts";
-import { all, choicesFor, type Clues } from "../hints/source_hints.ts";
+import { all, choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import type { Route } from "../hints/routes.ts";
 import { headerValueFor, valuesFor } from "../hints/values.ts";
 
@@ -38,8 +38,8 @@ export function plainShape(route: Route): Shape {
 /** The shape with what the function looked for and missed: one for each way that it may then go. */
 export function filled(
   shape: Shape,
-  answers: readonly Answer[],
-  clues: Clues,
+  answers: readonly Observation[],
+  hints: SourceHints,
 ): Shape[] {
   const inputs = new Map(shape.inputs.map((input) => [keyOf(input), input]));
   const added: Input[] = [];
@@ -50,10 +50,10 @@ export function filled(
       ? headerValueFor(name)
       : encoding === "multipart" && isFile(name)
       ? all(
-        clues.text,
+        hints.text,
         /["']((?:audio|video|image)\/[\w.+-]+|application\/pdf|text\/csv)["']/g,
       )[0] ?? "image/png"
-      : valuesFor(name, clues)[0];
+      : valuesFor(name, hints)[0];
     added.push({ place, path, name, value });
     inputs.set(keyOf({ place, path }), added[added.length - 1]);
   };
@@ -65,7 +65,7 @@ export function filled(
     // It read the body as text, and then looked for parameters: they are in the body.
     if (
       asked.body === "text" && asked.query.length > 0 &&
-      /URLSearchParams\(\w*(body|text|raw|await)/i.test(clues.text)
+      /URLSearchParams\(\w*(body|text|raw|await)/i.test(hints.text)
     ) {
       encoding = "urlencoded";
     }
@@ -81,24 +81,24 @@ export function filled(
       continue;
     }
     const parameters = all(
-      clues.text,
+      hints.text,
       /\.query(?:\(["']|\.)(\w+)|\{ ?([\w, ]+)\} = (?:\w+\.)+(?:query|fromEntries)\b/g,
     );
     for (
       const name of parameters.flatMap((names) => names.match(/\w+/g) ?? [])
     ) add("query", [name]);
-    if (!/parseBody\(/.test(clues.text)) continue;
+    if (!/parseBody\(/.test(hints.text)) continue;
     for (const name of all(text, /'(\w+)'/g)) add("body", [name]);
     if (added.some(({ place }) => place === "body")) encoding = "multipart";
   }
   if (added.length === 0 && encoding === shape.encoding) {
-    return withOrigins(shape, answers, clues);
+    return withOrigins(shape, answers, hints);
   }
 
   const next = { ...shape, encoding, inputs: [...inputs.values()] };
   const branches = added.filter(({ name }) => DISPATCHER.test(wordsOf(name)))
     .flatMap((input) =>
-      choicesFor(input.name, clues).map((value) =>
+      choicesFor(input.name, hints).map((value) =>
         replaced(next, input, { value, chosen: true })
       )
     );
@@ -108,8 +108,8 @@ export function filled(
 /** Only a browser is honest about its origin, so a function that checks nothing else is open. */
 function withOrigins(
   shape: Shape,
-  answers: readonly Answer[],
-  clues: Clues,
+  answers: readonly Observation[],
+  hints: SourceHints,
 ): Shape[] {
   const refusal = answers.find(({ status, text, asked }) =>
     asked.headers.includes("origin") &&
@@ -117,7 +117,7 @@ function withOrigins(
   );
   if (!refusal) return [];
   const origins = all(
-    `${Object.values(refusal.madeUp).join('"')}" ${clues.text}`,
+    `${Object.values(refusal.madeUp).join('"')}" ${hints.text}`,
     /(https?:\/\/[\w.:-]+)["'`]/g,
   );
   return [...origins.slice(0, 4), "https://caller.invalid"].map((value) => ({
