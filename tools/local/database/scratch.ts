@@ -1,9 +1,12 @@
 import type { Api } from "./api/mod.ts";
+import type { Engine } from "./engine/mod.ts";
 import type { Lease, Session } from "./session.ts";
 
 /** A view of the database whose writes nobody else sees, and which are undone at the end. */
 export interface Scratch extends AsyncDisposable {
   fetch(request: Request): Promise<Response>;
+  /** Runs SQL as a superuser. A throw undoes it. The work must put back any role that it sets. */
+  use<Value>(work: (engine: Engine) => Promise<Value>): Promise<Value>;
   /** Whether Postgres has written anything for it. */
   readonly wrote: boolean;
   /** Once it has written, everybody else waits until this is called. */
@@ -30,28 +33,39 @@ export function openScratch(session: Session, api: Api): Scratch {
     lease = undefined;
   };
 
+  const use = <Value>(
+    work: (engine: Engine) => Promise<Value>,
+  ): Promise<Value> =>
+    inTurn(async () => {
+      if (closed) throw new Error("The scratch is closed");
+      const fresh = !lease;
+      const { engine } = lease ??= await session.lease(api);
+      try {
+        await engine.exec(`${fresh ? "begin;" : ""} savepoint request`);
+        const value = await work(engine);
+        const { rows: [{ id }] } = await engine.exec(
+          "select pg_catalog.pg_current_xact_id_if_assigned() as id",
+        );
+        wrote ||= id !== null;
+        return value;
+      } catch (error) {
+        // What failed wrote nothing, though it may have been given a transaction id.
+        if (wrote && !engine.stopped) await engine.exec("rollback to request");
+        throw error;
+      } finally {
+        if (!wrote || engine.stopped) await undo();
+      }
+    });
+
   const fetch = (request: Request): Promise<Response> =>
     api.fetch(request, (answer) =>
-      inTurn(async () => {
-        if (closed) throw new Error("The scratch is closed");
-        const fresh = !lease;
-        const { engine } = lease ??= await session.lease(api);
-        try {
-          await engine.exec(`${fresh ? "begin;" : ""} savepoint request`);
-          const response = await answer(engine, true);
-          // A request that failed wrote nothing, though it may have been given a transaction id.
-          if (response.status >= 400) await engine.exec("rollback to request");
-          else {
-            const { rows: [{ id }] } = await engine.exec(
-              "select pg_catalog.pg_current_xact_id_if_assigned() as id",
-            );
-            wrote ||= id !== null;
-          }
-          return response;
-        } finally {
-          if (!wrote || engine.stopped) await undo();
-        }
-      }));
+      use(async (engine) => {
+        const response = await answer(engine, true);
+        if (response.status >= 400) throw response;
+        return response;
+      }).catch((error) =>
+        error instanceof Response ? error : Promise.reject(error)
+      ));
   const close = (): Promise<void> => {
     closed = true;
     // With no lease there is nothing to undo, and a request that waits for one
@@ -61,6 +75,7 @@ export function openScratch(session: Session, api: Api): Scratch {
   };
   return {
     fetch,
+    use,
     get wrote() {
       return wrote;
     },
