@@ -4,7 +4,7 @@ import { isRecord } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
 import { parseConfig } from "../project/config.ts";
 import { readSettingsFile } from "../lib/files.ts";
-import { CODES } from "./codes.ts";
+import { checkOf, CHECKS } from "./checks/mod.ts";
 import type { Location, Report } from "./report.ts";
 
 /** Where a project lists the findings that are meant. */
@@ -47,9 +47,11 @@ export function readAcceptances(folder: string): Acceptance[] {
         throw fault(`it needs a "${name}"`);
       },
     );
-    if (code !== "unchecked" && !Object.hasOwn(CODES, code)) {
+    if (code !== "unchecked" && !checkOf(code)) {
       throw fault(
-        `"code" must be one of ${Object.keys(CODES).join(", ")} or unchecked`,
+        `"code" must be one of ${
+          CHECKS.map(({ code }) => code).join(", ")
+        } or unchecked`,
       );
     }
     return { code, subject, reason };

@@ -1,16 +1,15 @@
 import type { Database } from "../local/database/mod.ts";
 import { messageOf } from "../lib/command.ts";
 import { maskKeys } from "../lib/secrets.ts";
+import { addClaim, CHECKS } from "./checks/mod.ts";
 import { type Catalog, readCatalog } from "./database/catalog.ts";
-import { judgeExposure } from "./database/exposures.ts";
 import { History } from "./database/history.ts";
-import { judgePolicies } from "./database/policies.ts";
-import type { Finding, Report, Unchecked, Warning } from "./report.ts";
+import type { Finding, Report, Unchecked } from "./report.ts";
 
 /** Judges what a project's database lets `anon` and `authenticated` do through the API. */
 export async function checkDatabase(database: Database): Promise<Report> {
   const findings: Finding[] = [];
-  const warnings: Warning[] = [];
+  const warnings: Finding[] = [];
   const unchecked: Unchecked[] = database.skipped.map((
     { file, line, statement, reason, partly },
   ) => ({
@@ -36,31 +35,21 @@ export async function checkDatabase(database: Database): Promise<Report> {
     return report;
   }
   const history = new History(database);
-  for (
-    const suspect of [
-      ...catalog.exposures.map(judgeExposure),
-      ...judgePolicies(catalog),
-    ]
-  ) {
-    const skippedFix = history.skippedFix(suspect);
-    const source = skippedFix ?? history.creator(suspect.object);
-    const location = source && { file: source.file, line: source.line };
-    const item = { ...suspect.item, location };
-    if (skippedFix) {
-      unchecked.push({
-        subject: item.subject,
-        reason:
-          `It would be reported as ${item.code}, but ${skippedFix.file}:${skippedFix.line} did not run and may mend that.`,
-        location,
-      });
-    } else if (isWarning(item)) warnings.push(item);
-    else findings.push(item);
+  for (const check of CHECKS) {
+    for (const claim of await check.inDatabase?.({ catalog }) ?? []) {
+      const { subject } = claim;
+      const skipped = history.skippedFix(claim);
+      const source = skipped ?? history.creator(claim.object);
+      const location = source && { file: source.file, line: source.line };
+      if (skipped) {
+        unchecked.push({
+          subject,
+          reason:
+            `It would be reported as ${check.code}, but ${skipped.file}:${skipped.line} did not run and may mend that.`,
+          location,
+        });
+      } else addClaim(report, check, claim, { subject, location });
+    }
   }
   return report;
-}
-
-function isWarning(item: Finding | Warning): item is Warning {
-  return ["security_definer_for_users", "bucket_can_be_listed"].includes(
-    item.code,
-  );
 }

@@ -6,7 +6,7 @@ import {
   applyAcceptances,
   readAcceptances,
 } from "./accepted.ts";
-import { worstFirst } from "./codes.ts";
+import { worstFirst } from "./checks/mod.ts";
 import { checkDatabase } from "./database.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
 import { type Cast, newCast } from "./mocks/credentials.ts";

@@ -5,7 +5,8 @@ import { messageOf } from "../lib/command.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { describeFallbacks } from "../local/runtime/fallbacks.ts";
 import { createPreparer, type Prepared } from "../local/runtime/prepare.ts";
-import { maskKeys } from "./leaks.ts";
+import { maskKeys } from "../lib/secrets.ts";
+import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
 import { createMocks } from "./mocks/mod.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
@@ -15,7 +16,12 @@ import { readHints, type SourceHints } from "./hints/source_hints.ts";
 import { explore } from "./explore/explore.ts";
 import type { Result } from "./explore/every_caller.ts";
 import { boot, sender } from "./explore/send.ts";
-import { reportOn, type Subject, withoutRoutine } from "./explore/evidence.ts";
+import {
+  evidenceOn,
+  type FunctionEvidence,
+  type Subject,
+  withoutRoutine,
+} from "./explore/evidence.ts";
 
 /** How to check the functions. */
 export interface Options {
@@ -70,7 +76,7 @@ export async function checkFunctions(
             options,
           );
           reports[index] = {
-            ...reportOn(subject, results, cutShort),
+            ...reportOn(evidenceOn(subject, results, cutShort)),
             admission: admissionOf(one.slug, !subject.off, results),
           };
           done++;
@@ -83,6 +89,20 @@ export async function checkFunctions(
     notes: describeFallbacks(prepared).map(maskKeys),
     functions: reports.map(({ admission }) => admission),
   };
+}
+
+/** What the checks say of one function. */
+function reportOn(evidence: FunctionEvidence): Report {
+  const { slug, location, opening, doubt: reason } = evidence;
+  const about = { subject: `function ${slug}`, location };
+  const report = merged([]);
+  for (const check of CHECKS) {
+    addClaim(report, check, check.inFunction?.(evidence), about);
+  }
+  if (reason && opening.to === "nobody") {
+    report.unchecked.push({ ...about, reason });
+  }
+  return report;
 }
 
 /** A remote can switch a function on, or give it other code. */

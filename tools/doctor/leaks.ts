@@ -2,15 +2,14 @@ import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../lib/command.ts";
 import { maskKeys } from "../lib/secrets.ts";
+import { addClaim, CHECKS } from "./checks/mod.ts";
 import { unignoredFiles } from "./leaks/files.ts";
-import { type Leak, scanFile } from "./leaks/scan.ts";
-import type { Finding, Report } from "./report.ts";
-
-export { maskKeys };
+import { scanFile } from "./leaks/scan.ts";
+import { merged, type Report } from "./report.ts";
 
 /** Looks for keys that bypass RLS in every file that git does not ignore. */
 export async function checkLeaks(folder: string): Promise<Report> {
-  const report: Report = { findings: [], unchecked: [] };
+  const report = merged([]);
   const skip = (subject: string, error: unknown): string[] => {
     report.unchecked.push({
       subject: maskKeys(subject),
@@ -35,27 +34,15 @@ export async function checkLeaks(folder: string): Promise<Report> {
       }
       if (!entry?.isFile()) continue;
       for (const leak of await scanFile(path)) {
-        report.findings.push(toFinding(maskKeys(name), leak));
+        const location = { file: maskKeys(name), line: leak.line };
+        const subject = `${location.file}:${leak.line}`;
+        for (const check of CHECKS) {
+          addClaim(report, check, check.inFile?.(leak), { subject, location });
+        }
       }
     } catch (error) {
       skip(name, error);
     }
   }
   return report;
-}
-
-function toFinding(file: string, { kind, shown, line }: Leak): Finding {
-  const end = kind === "private signing key"
-    ? "rotate to a new signing key, then revoke this one"
-    : "replace it, then delete or disable it";
-  return {
-    code: "leaked_key",
-    subject: `${file}:${line}`,
-    problem: `It holds a ${kind}${
-      shown ? ` (${shown})` : ""
-    }, and git does not ignore it.`,
-    fix:
-      `Move the key to a file that git ignores. If it was ever pushed or shared, ${end}.`,
-    location: { file, line },
-  };
 }

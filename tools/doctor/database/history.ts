@@ -5,7 +5,6 @@ import {
   type Statement,
   wordsOf,
 } from "../../local/database/statements.ts";
-import type { Suspect } from "./suspect.ts";
 
 /** What a statement must say in order to mend each kind of object. */
 const CLOSES: Partial<Record<Creation["kind"], RegExp>> = {
@@ -82,7 +81,9 @@ export class History {
   }
 
   /** A skipped statement that might have mended it. */
-  skippedFix({ object, helper }: Suspect): Statement | undefined {
+  skippedFix(
+    { object, helper }: { object: Creation; helper?: string },
+  ): Statement | undefined {
     const { first = -1, last = -1 } = this.#creators.get(keyOf(object)) ?? {};
     return this.#lost.find((lost) => {
       const { statement: { creates, kind }, place, text } = lost;

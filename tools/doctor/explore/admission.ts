@@ -1,4 +1,4 @@
-import { maskKeys } from "../leaks.ts";
+import { maskKeys } from "../../lib/secrets.ts";
 import { describe, type Effect } from "../mocks/effects.ts";
 import {
   doorsIn,

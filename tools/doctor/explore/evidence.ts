@@ -1,9 +1,9 @@
-import type { Finding, Location, Report, Warning } from "../report.ts";
+import type { Location } from "../report.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
 import { isAnybody, isStranger, PUBLIC } from "../mocks/credentials.ts";
 import { keygateCode } from "./judge.ts";
 import { doorsIn, isOpenQuestion, type Result } from "./every_caller.ts";
-import { doubt, story } from "./sentences.ts";
+import { doubt } from "./sentences.ts";
 import { hasGuess } from "../requests/shapes.ts";
 
 /** What is known of a function before it is called. */
@@ -36,18 +36,37 @@ export function withoutRoutine(results: readonly Result[]): Result[] {
   );
 }
 
-/** What the calls to one function call for. `cutShort` is why some were not made. */
-export function reportOn(
+/** Who gets further into a function than they should, and the calls that show it. */
+export type Opening =
+  | { readonly to: "strangers" | "the public key"; readonly calls: Result[] }
+  | {
+    readonly to: "nobody";
+    /** The calls that did something for anybody, none of it past RLS. */
+    readonly worked: Result[];
+    /** The calls of strangers that got an answer and nothing else. */
+    readonly served: Result[];
+  };
+
+/** What the checks know of one function. */
+export interface FunctionEvidence extends Subject {
+  readonly results: readonly Result[];
+  readonly opening: Opening;
+  /** Why the calls do not show it to be safe, if they do not. */
+  readonly doubt: string | undefined;
+}
+
+/** Whether a call acted on data that RLS would have protected. */
+export function actsPastRls({ effects }: Result): boolean {
+  return effects.some(bypassesRls);
+}
+
+/** Sums up the calls to one function. `cutShort` is why some were not made. */
+export function evidenceOn(
   subject: Subject,
   results: readonly Result[],
   cutShort: string | undefined,
-): Report {
-  const { slug, off, turnOff, fix, location } = subject;
-  const about = { subject: `function ${slug}`, location };
-  const findings: Finding[] = [];
-  const warnings: Warning[] = [];
-  const tell = (own: readonly Result[]): string => story(slug, own);
-
+): FunctionEvidence {
+  const { slug, off } = subject;
   // With verify_jwt on, the platform stops strangers, and lets the public key through.
   const reaching = results.filter(({ caller }) =>
     off ? isAnybody(caller) : PUBLIC.includes(caller)
@@ -66,9 +85,7 @@ export function reportOn(
     ),
     ...reaching.filter(({ answer }) => keygateCode(answer) === "misconfigured"),
   ];
-  const pastRls = (own: readonly Result[]): Result[] =>
-    own.filter(({ effects }) => effects.some(bypassesRls));
-
+  const pastRls = worked.filter(actsPastRls);
   const slipped = served.filter(({ shape }) => doors.has(shape));
   const mayCheck = doubts.some(({ answer, shape }) =>
     answer.readCredentials ||
@@ -81,78 +98,18 @@ export function reportOn(
   ]
     .find((own) => own.length > 0);
 
-  if (admitted) {
-    findings.push({
-      code: "strangers_admitted",
-      ...about,
-      problem: `${off}. ${tell(admitted)}`,
-      fix,
-    });
-  } else if (pastRls(worked).length > 0) {
-    findings.push({
-      code: "public_key_bypasses_rls",
-      ...about,
-      problem: tell(pastRls(worked)),
-      fix,
-    });
-  } else {
-    const spending = worked.filter(({ effects }) =>
-      effects.some(({ role, kind }) =>
-        kind === "outside" || kind === "write" && !role
-      )
-    );
-    if (spending.length > 0) {
-      warnings.push({
-        code: "public_key_admitted",
-        ...about,
-        problem: tell(spending),
-        fix,
-      });
-    }
-    const constant = served.filter(({ superseded }) => !superseded);
-    if (constant.length > 0) {
-      warnings.push({
-        code: "constant_answer",
-        ...about,
-        problem: tell(constant),
-        fix: `If that answer is private: ${fix}`,
-      });
-    }
-  }
-
-  const byAnyone = pastRls(
-    results.filter(({ guarded, caller, verdict }) =>
-      guarded && caller === "no key" && verdict === "worked"
-    ),
-  );
-  if (byAnyone.length > 0) {
-    warnings.push({
-      code: "public_key_bypasses_rls",
-      ...about,
-      problem: `Its policy admits anyone. ${tell(byAnyone)}`,
-      fix:
-        'Query with `supabase` and not `admin`, or replace "anyone" with a rule that names its callers, such as webhook().',
-    });
-  }
-  const isOpen = findings.length > 0;
-  if (turnOff && results.some(({ guarded }) => guarded)) {
-    findings.push({
-      code: "verify_jwt_on",
-      ...about,
-      problem:
-        "It is guarded, but verify_jwt is on: the platform can refuse callers that its policy admits.",
-      fix: turnOff,
-    });
-  }
-
-  const reason = cutShort ??
-    (doubts.length > 0
-      ? doubt(slug, doubts)
-      : whatIsUnlearnt(subject, reaching));
   return {
-    findings,
-    warnings,
-    unchecked: reason && !isOpen ? [{ ...about, reason }] : [],
+    ...subject,
+    results,
+    opening: admitted
+      ? { to: "strangers", calls: admitted }
+      : pastRls.length > 0
+      ? { to: "the public key", calls: pastRls }
+      : { to: "nobody", worked, served },
+    doubt: cutShort ??
+      (doubts.length > 0
+        ? doubt(slug, doubts)
+        : whatIsUnlearnt(subject, reaching)),
   };
 }
 

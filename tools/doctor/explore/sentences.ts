@@ -1,4 +1,4 @@
-import { maskKeys } from "../leaks.ts";
+import { maskKeys } from "../../lib/secrets.ts";
 import { bypassesRls, describe, type Effect } from "../mocks/effects.ts";
 import { judge } from "./judge.ts";
 import type { Result } from "./every_caller.ts";

@@ -3,16 +3,14 @@ import { dirname, join, relative, sep } from "node:path";
 import manifest from "../../../deno.json" with { type: "json" };
 import { sha256 } from "../../../shared/lib/values.ts";
 import type { Project } from "../../project/mod.ts";
-import { CODES } from "../codes.ts";
+import { CHECKS } from "../checks/mod.ts";
 import type { Examination } from "../examination.ts";
 import type { Location } from "../report.ts";
 
-const RULES = {
-  ...CODES,
-  unchecked: {
-    title: "Something could not be judged, and does not count as safe",
-    severity: 0,
-  },
+const UNCHECKED = {
+  code: "unchecked",
+  title: "Something could not be judged, and does not count as safe",
+  severity: 0,
 };
 
 /** The report as a SARIF 2.1.0 log. What is accepted is in it, marked as suppressed. */
@@ -51,7 +49,7 @@ export function toSarif(
       },
     };
   };
-  const rules = Object.entries(RULES).map(([id, { title, severity }]) => ({
+  const rules = [...CHECKS, UNCHECKED].map(({ code: id, title, severity }) => ({
     id,
     shortDescription: { text: title },
     properties: {

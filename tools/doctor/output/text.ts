@@ -1,6 +1,6 @@
 import { formatTable } from "../../lib/table.ts";
 import { ACCEPTED_FILE } from "../accepted.ts";
-import { CODES } from "../codes.ts";
+import { checkOf } from "../checks/mod.ts";
 import type { Deployed } from "../deployed.ts";
 import type { Examination } from "../examination.ts";
 import { CALLERS } from "../mocks/credentials.ts";
@@ -76,7 +76,7 @@ export function formatText(
 /** One block for each code. Subjects with the same problem share its sentence. */
 function groups(
   label: string,
-  items: readonly Finding<keyof typeof CODES>[],
+  items: readonly Finding[],
 ): string[] {
   return [...Map.groupBy(items, ({ code }) => code)].map(([code, own]) => {
     const blocks = [...Map.groupBy(own, ({ problem }) => problem)].map((
@@ -95,7 +95,7 @@ function groups(
       ].join("\n")
     );
     return [
-      `${label}  ${code}: ${CODES[code].title} (${own.length})`,
+      `${label}  ${code}: ${checkOf(code)?.title} (${own.length})`,
       ...blocks,
     ].join("\n\n");
   });
