@@ -120,7 +120,6 @@ const BUILDING = {
       "pg_cron",
       "pg_graphql",
       "pgsodium",
-      "Storage",
       "plv8",
     ]);
     assert.match(

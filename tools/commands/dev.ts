@@ -9,7 +9,7 @@ import { ownVariables } from "../local/functions/variables.ts";
 const help = `
 Usage: keygate dev [folder] [--port <number>] [--offline] [-- command]
 
-Serves a project's functions, Data API, Auth and Postgres on 127.0.0.1 until Ctrl-C.
+Serves a project's functions, Data API, Auth, Storage and Postgres on 127.0.0.1 until Ctrl-C.
 Keys and data are new at each start. An edit to a function counts on its next call.
 
   --port     Default 54321. 0 picks any free port.

@@ -44,6 +44,13 @@ export function variableIn(value: unknown): string | undefined {
   return typeof value === "string" ? REFERENCE.exec(value)?.[1] : undefined;
 }
 
+/** A table without the settings that refer to an unset variable, so that their defaults apply. */
+export function withoutUnset(settings: Settings): Settings {
+  return Object.fromEntries(
+    Object.entries(settings).filter(([, value]) => !variableIn(value)),
+  );
+}
+
 /** The settings with a remote's own laid over them, table by table. */
 export function overlay(settings: Settings, overrides: Settings): Settings {
   const merged = Object.entries(overrides).map(([name, value]) => {

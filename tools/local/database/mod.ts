@@ -2,6 +2,7 @@ import { maskKeys } from "../../lib/secrets.ts";
 import type { Project } from "../../project/mod.ts";
 import { createApi } from "./api/mod.ts";
 import { createUser, findUser, updateUser } from "./api/users.ts";
+import { addBuckets, configuredBuckets } from "./buckets.ts";
 import { build, type Failures } from "./build.ts";
 import type { Engine, Sql, Watch } from "./engine/mod.ts";
 import { KeptSettings } from "./kept_settings.ts";
@@ -18,11 +19,12 @@ import { Session } from "./session.ts";
 import { apiSettings } from "./settings.ts";
 import type { Statement } from "./statements.ts";
 
+export { putFile } from "./buckets.ts";
 export type { Scratch };
 
-/** A project's Postgres, with the Data API and Auth in front of it. */
+/** A project's Postgres, with the Data API, Auth and Storage in front of it. */
 export interface Database extends AsyncDisposable {
-  /** Answers `/rest/v1` and `/auth/v1` as the role in an HS256 Bearer token. */
+  /** Answers `/rest/v1`, `/auth/v1` and `/storage/v1` as the role in an HS256 Bearer token. */
   readonly fetch: (request: Request) => Promise<Response>;
   /** A superuser's connection. A transaction must begin and end in one call. */
   readonly postgres: Sql;
@@ -61,7 +63,7 @@ export interface Skipped {
 /** How to start a database. */
 export interface DatabaseOptions {
   readonly jwtSecret: string;
-  /** Runs the seeds too. */
+  /** Runs the seeds too, and fills each bucket from its `objects_path`. */
   readonly seed?: boolean;
   /** Serves Postgres on this loopback port. 0 takes any free one. */
   readonly port?: number;
@@ -85,6 +87,7 @@ export async function startDatabase(
     apiSettings(project.settings),
     jwtSecret,
   );
+  const buckets = configuredBuckets(project);
   const listener = port === undefined ? undefined : openPort(port);
   resources.defer(() => listener?.close());
 
@@ -103,10 +106,12 @@ export async function startDatabase(
       "A statement stopped the local database. It is built again from the project's files.",
     );
     const { engine } = await build(script, options, stoppers);
+    await addBuckets(engine, buckets, seed);
     for (const user of users) await insertUser(engine, user);
     return engine;
   });
   resources.defer(() => session.close());
+  await addBuckets(engine, buckets, seed);
   listener?.serve(session);
 
   const superuser = new KeptSettings();

@@ -79,7 +79,8 @@ function filesMatching(home: string, patterns: string[]): string[] {
   return [...new Set(paths)].filter(isSqlFile);
 }
 
-function list(settings: Settings, name: string): string[] | undefined {
+/** A setting that lists strings, if it is set. */
+export function list(settings: Settings, name: string): string[] | undefined {
   const value = settings[name];
   if (value === undefined) return undefined;
   // The CLI takes a list from a variable as names with commas between them.

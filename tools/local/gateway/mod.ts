@@ -9,7 +9,7 @@ import {
 } from "./keys.ts";
 
 /**
- * Does for `/rest/v1` and `/auth/v1` what Supabase's gateway does. It is written apart from the
+ * Does for `/rest/v1`, `/auth/v1` and `/storage/v1` what Supabase's gateway does. It is written apart from the
  * module on purpose: tests compare the two. `backend` sees only HS256 tokens, as Lite needs.
  * `url` is the project's, for a token's `iss`; by default, the one that was called.
  */
@@ -26,19 +26,20 @@ export function createGateway(
     if (pathname === "/auth/v1/.well-known/jwks.json") {
       return Response.json(jwksOf(keys));
     }
-    if (/^\/(storage|realtime|graphql)\/v1(\/|$)/.test(pathname)) {
+    if (/^\/(realtime|graphql)\/v1(\/|$)/.test(pathname)) {
       const message = `The local stack does not serve ${
         pathname.split("/", 3).join("/")
       }`;
       return Response.json({ message }, { status: 404 });
     }
-    if (!/^\/(rest|auth)\/v1(\/|$)/.test(pathname)) {
+    if (!/^\/(rest|auth|storage)\/v1(\/|$)/.test(pathname)) {
       return Response.json({ message: "No such route" }, { status: 404 });
     }
 
     const apikey = request.headers.get("apikey") ?? "";
     const kind = kindOf(keys, apikey);
-    if (!kind) {
+    // Storage asks for no key, since a public or signed URL carries none.
+    if (!kind && !pathname.startsWith("/storage/")) {
       return unauthorized(
         apikey ? "Invalid API key" : "No API key found in request",
       );
@@ -49,22 +50,20 @@ export function createGateway(
     ) {
       return unauthorized("A secret key cannot be used from a browser");
     }
-    const bearer = bearerOf(request) || apikey;
+    const bearer = bearerOf(request) || (kind ? apikey : "");
     if (bearer.startsWith("sb_") && bearer !== apikey) {
       return unauthorized("The Bearer key differs from apikey");
     }
 
     const role = kind === "secret" ? "service_role" : "anon";
-    const claims = bearer === apikey
+    const claims = kind && bearer === apikey
       ? { role, exp: Math.floor(Date.now() / 1000) + 300 }
       : await verifiedClaims(keys, bearer);
     const headers = new Headers(request.headers);
     // A token that does not verify goes on as it is, for the server behind to
     // refuse in its own words.
-    headers.set(
-      "authorization",
-      `Bearer ${claims ? await sign(claims, keys.jwtSecret) : bearer}`,
-    );
+    const token = claims ? await sign(claims, keys.jwtSecret) : bearer;
+    if (token) headers.set("authorization", `Bearer ${token}`);
     const response = await backend(
       new Request(request.url, {
         method: request.method,

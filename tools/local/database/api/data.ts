@@ -1,7 +1,7 @@
 import { errors, type JWTPayload } from "npm:jose@6.3.1";
 import type { SqlError } from "../engine/mod.ts";
 import type { ApiSettings } from "../settings.ts";
-import { bearerClaims, type Exchange } from "./exchange.ts";
+import { actAs, bearerClaims, type Exchange } from "./exchange.ts";
 import { mendFilters } from "./postgrest_dialect.ts";
 
 /** PostgREST's status for an SQLSTATE, by its whole code or else its class. Any other is 400. */
@@ -44,7 +44,7 @@ export async function answerData(
   exchange: Exchange,
   { schemas, searchPath }: ApiSettings,
 ): Promise<Response> {
-  const { request, sql } = exchange;
+  const { request } = exchange;
   let claims: JWTPayload;
   try {
     claims = { role: "anon", ...await bearerClaims(exchange) };
@@ -68,23 +68,14 @@ export async function answerData(
     });
   }
   const role = String(claims.role);
-  const { rows } = await sql.query(
-    `select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text($1)
-     where exists (select from pg_catalog.pg_roles where rolname = $2 and pg_catalog.pg_has_role('authenticator', oid, 'member'))`,
-    [{
-      search_path: [schema, ...searchPath].map((name) =>
-        `"${name.replaceAll('"', '""')}"`
-      ).join(),
-      "request.jwt.claims": JSON.stringify(claims),
-      "request.method": request.method,
-      "request.path": new URL(request.url).pathname.slice("/rest/v1".length),
-      "request.headers": JSON.stringify(Object.fromEntries(request.headers)),
-      "request.cookies": "{}",
-      ...reads && { transaction_read_only: "on" },
-      role,
-    }, role],
-  );
-  if (rows.length === 0) {
+  const allowed = await actAs(exchange, claims, {
+    search_path: [schema, ...searchPath].map((name) =>
+      `"${name.replaceAll('"', '""')}"`
+    ).join(),
+    "request.cookies": "{}",
+    ...reads && { transaction_read_only: "on" },
+  });
+  if (!allowed) {
     return failure(403, {
       code: "42501",
       message: `permission denied to set role "${role}"`,

@@ -25,3 +25,28 @@ export async function bearerClaims(
   const options = { algorithms: ["HS256"], clockTolerance: 30 };
   return (await jwtVerify(token, secret, options)).payload;
 }
+
+/**
+ * Takes on a caller's role and claims, and some more settings, until the
+ * transaction ends. False if the API may not take on that role.
+ */
+export async function actAs(
+  { request, sql }: Exchange,
+  claims: JWTPayload,
+  settings: Record<string, string>,
+): Promise<boolean> {
+  const role = String(claims.role);
+  const { rows } = await sql.query(
+    `select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text($1)
+     where exists (select from pg_catalog.pg_roles where rolname = $2 and pg_catalog.pg_has_role('authenticator', oid, 'member'))`,
+    [{
+      "request.jwt.claims": JSON.stringify(claims),
+      "request.method": request.method,
+      "request.path": new URL(request.url).pathname.replace(/^\/\w+\/v1/, ""),
+      "request.headers": JSON.stringify(Object.fromEntries(request.headers)),
+      ...settings,
+      role,
+    }, role],
+  );
+  return rows.length > 0;
+}

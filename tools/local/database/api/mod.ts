@@ -2,6 +2,7 @@ import { App } from "npm:@supabase/lite@0.11.0";
 import { messageOf } from "../../../lib/command.ts";
 import type { Settings } from "../../../project/config.ts";
 import { quietly } from "./quietly.ts";
+import { fileSizeLimit } from "../buckets.ts";
 import { type Engine, type Sql, SqlError } from "../engine/mod.ts";
 import { RESET_SETTINGS, type Tenant } from "../session.ts";
 import type { ApiSettings } from "../settings.ts";
@@ -9,6 +10,7 @@ import { answerAuth, authSettings } from "./auth.ts";
 import { liteConnection } from "./connection.ts";
 import { answerData, failedData } from "./data.ts";
 import type { Exchange } from "./exchange.ts";
+import { answerStorage } from "./storage/mod.ts";
 
 /**
  * Answers a request on an engine that is held for it. `nested` says that a
@@ -16,7 +18,7 @@ import type { Exchange } from "./exchange.ts";
  */
 export type Answer = (engine: Engine, nested?: boolean) => Promise<Response>;
 
-/** The Data API and Auth. */
+/** The Data API, Auth and Storage. */
 export interface Api extends Tenant {
   /**
    * `hold` gets an engine once the request's body has arrived, so that a slow
@@ -56,6 +58,7 @@ export function createApi(
   };
   const connection = liteConnection(sql);
   const auth = authSettings(settings);
+  const sizeLimit = fileSizeLimit(settings);
   const app = new App({
     connection,
     // As on the platform, an update or a delete needs a filter.
@@ -73,7 +76,8 @@ export function createApi(
   const secret = new TextEncoder().encode(jwtSecret);
 
   async function answer(request: Request, nested = false): Promise<Response> {
-    const isData = new URL(request.url).pathname.startsWith("/rest/");
+    const [, service] = new URL(request.url).pathname.split("/");
+    const isData = service === "rest";
     if (stale && isData) {
       const { rows: [{ version }] } = await engine.exec(SCHEMA_VERSION);
       if (version !== known.version || engine !== known.engine) {
@@ -96,9 +100,11 @@ export function createApi(
     try {
       const response = isData
         ? await answerData(exchange, api)
-        : await answerAuth(exchange, auth);
+        : service === "auth"
+        ? await answerAuth(exchange, auth)
+        : await answerStorage(exchange, sizeLimit);
       // Auth writes on some refusals too, as when it ends a session whose token was used twice.
-      const keep = !fault && (response.status < 400 || !isData);
+      const keep = !fault && (response.status < 400 || service === "auth");
       await engine.exec(
         `${
           keep ? (nested ? "release api" : "commit") : undo
@@ -115,7 +121,7 @@ export function createApi(
   return {
     async fetch(request, hold) {
       const { url, method, headers } = request;
-      if (!/^\/(rest|auth)\/v1(\/|$)/.test(new URL(url).pathname)) {
+      if (!/^\/(rest|auth|storage)\/v1(\/|$)/.test(new URL(url).pathname)) {
         return Response.json({ message: "No such route" }, { status: 404 });
       }
       const body = request.body && await request.bytes();

@@ -65,11 +65,6 @@ const SERVICES: readonly Emulated[] = [
     use: /\bsupabase_realtime\b|\brealtime"?\."?(send|broadcast_changes)/i,
     lacks: "delivers nothing",
   },
-  {
-    name: "Storage",
-    use: /\bstorage"?\."?(buckets|objects)/i,
-    lacks: "has its tables, but stores no file",
-  },
 ];
 
 /** The files that make `create extension` work for each stand-in, wherever it is written. */

@@ -5,7 +5,7 @@ import { CREATE_ROLES } from "../../../lib/roles.ts";
 import { Engine, type Watch } from "../engine/mod.ts";
 import { emulatedFiles } from "./emulated_extensions.ts";
 
-const PARTS = ["base", "auth", "storage", "realtime", "webhooks"];
+const PARTS = ["base", "auth", "storage", "realtime", "webhooks", "local"];
 
 /**
  * Starts Postgres as it is in a new Supabase project. Making its data folder takes most of a

@@ -1,4 +1,4 @@
--- Storage's tables and the helpers that policies call. No server stands behind them.
+-- Storage's tables and the helpers that policies call.
 create schema storage;
 grant usage on schema storage to anon, authenticated, service_role, supabase_storage_admin;
 
@@ -47,8 +47,12 @@ create function storage.extension(name text) returns text language sql immutable
   as $$ select split_part(storage.filename(name), '.', -1) $$;
 create function storage.operation() returns text language sql stable
   as $$ select current_setting('storage.operation', true) $$;
-create function storage.allow_any_operation(expected_operations text[]) returns boolean language sql stable
-  as $$ select coalesce(storage.operation() = any (expected_operations), false) $$;
+create function storage.allow_any_operation(expected_operations text[]) returns boolean language sql stable as $$
+  select exists (
+    select from unnest(expected_operations) as expected
+    where expected <> '' and regexp_replace(expected, '^storage[.]', '') = regexp_replace(storage.operation(), '^storage[.]', '')
+  )
+$$;
 create function storage.allow_only_operation(expected_operation text) returns boolean language sql stable
   as $$ select storage.allow_any_operation(array[expected_operation]) $$;
 
