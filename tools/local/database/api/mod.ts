@@ -16,7 +16,7 @@ import { answerStorage } from "./storage/mod.ts";
  * Answers a request on an engine that is held for it. `nested` says that a
  * transaction is open already.
  */
-export type Answer = (engine: Engine, nested?: boolean) => Promise<Response>;
+export type Responder = (engine: Engine, nested?: boolean) => Promise<Response>;
 
 /** The Data API, Auth and Storage. */
 export interface Api extends Tenant {
@@ -26,7 +26,7 @@ export interface Api extends Tenant {
    */
   fetch(
     request: Request,
-    hold: (answer: Answer) => Promise<Response>,
+    hold: (respond: Responder) => Promise<Response>,
   ): Promise<Response>;
 }
 

@@ -4,8 +4,8 @@ import { PGlite } from "npm:@electric-sql/pglite@0.4.5";
 import { extensions } from "./extensions.ts";
 import { readFrames, toFrame } from "./frames.ts";
 import {
-  type Answer,
   type Call,
+  type CallReply,
   type Fault,
   type Start,
   TIMED_OUT,
@@ -121,7 +121,7 @@ async function perform(call: Call): Promise<unknown> {
 }
 
 for await (const call of readFrames<Call>(Deno.stdin.readable)) {
-  const answer: Answer = await perform(call).then(
+  const answer: CallReply = await perform(call).then(
     (value) => ({ value }),
     ({ message, code, detail, hint }: Fault) => ({
       fault: { message, code, detail, hint },

@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import { readFrames, toFrame } from "./frames.ts";
 import {
-  type Answer,
   type Call,
+  type CallReply,
   type Fault,
   type Result,
   type Start,
@@ -47,7 +47,7 @@ export interface Sql {
 export class Engine implements Sql {
   readonly #process: Deno.ChildProcess;
   readonly #calls: WritableStreamDefaultWriter<Uint8Array>;
-  readonly #answers: AsyncGenerator<Answer, undefined>;
+  readonly #answers: AsyncGenerator<CallReply, undefined>;
   readonly #stderr: Promise<string>;
   #seconds: number | undefined;
   #stopped = false;

@@ -33,7 +33,7 @@ export interface Fault {
 }
 
 /** The answer to a call. */
-export type Answer = { value: unknown } | { fault: Fault };
+export type CallReply = { value: unknown } | { fault: Fault };
 
 /** The process's exit code when a statement ran past its time. */
 export const TIMED_OUT = 124;
