@@ -1,4 +1,8 @@
 import type { SourceHints } from "./hints/source_hints.ts";
+import type { Database } from "../local/database/mod.ts";
+import type { Project } from "../project/mod.ts";
+import type { Location } from "./report.ts";
+import type { Examined } from "./explore/evidence.ts";
 import type { Result } from "./explore/every_caller.ts";
 
 /** The senders that `webhook()` knows by name, and the words that give each away. */
@@ -24,8 +28,29 @@ export function protectLine(slug: string, rule = "--allow user"): string {
   return `npx keygate protect --function ${slug} ${rule}`;
 }
 
+/** What the repository says of who calls a function. The checks get all of it. */
+export interface Advice {
+  /** The fix, if the function is open. */
+  readonly fix: string;
+  readonly calledBy: readonly { kind: string; location: Location }[];
+}
+
+/** The advice for each function, in the same order. */
+export function adviseOn(
+  _project: Project,
+  _database: Promise<Database> | undefined,
+  examined: readonly Examined[],
+): Promise<Advice[]> {
+  return Promise.resolve(
+    examined.map(({ slug, hints, results }) => ({
+      fix: protectAdvice(slug, hints, results),
+      calledBy: [],
+    })),
+  );
+}
+
 /** The fix for an open function, with the rule that its name and its requests suggest. */
-export function protectAdvice(
+function protectAdvice(
   slug: string,
   hints: SourceHints,
   results: readonly Result[],

@@ -10,7 +10,7 @@ import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
 import { createMocks } from "./mocks/mod.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
-import { protectAdvice } from "./advice.ts";
+import { type Advice, adviseOn } from "./advice.ts";
 import { type Cast, withNamedKeys } from "./mocks/credentials.ts";
 import { readHints, type SourceHints } from "./hints/source_hints.ts";
 import { explore } from "./explore/explore.ts";
@@ -18,6 +18,7 @@ import type { Result } from "./explore/every_caller.ts";
 import { boot, sender } from "./explore/send.ts";
 import {
   evidenceOn,
+  type Examined,
   type FunctionEvidence,
   type Subject,
   withoutRoutine,
@@ -40,7 +41,7 @@ const MAX_SANDBOXES = 4;
 export async function checkFunctions(
   project: Project,
   options: Options,
-): Promise<Report & { functions: Admission[] }> {
+): Promise<Report & { functions: (Admission & Pick<Advice, "calledBy">)[] }> {
   const functions = everyFunction(project);
   if (functions.length === 0) {
     return { functions: [], findings: [], unchecked: [] };
@@ -49,7 +50,7 @@ export async function checkFunctions(
   await using preparer = await createPreparer();
   const prepared = await preparer.prepare(functions);
 
-  const reports: (Report & { admission: Admission })[] = [];
+  const examined: Examined[] = [];
   const waiting = prepared.entries();
   let done = 0;
   await Promise.all(
@@ -61,33 +62,36 @@ export async function checkFunctions(
             `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
           );
           const hints = readHints(one.sources);
-          const { results: all, cutShort } = await examine(
-            one,
+          examined[index] = {
+            ...functions[index],
             hints,
-            withNamedKeys(options.cast, hints),
-            options,
-          );
-          const results = withoutRoutine(all);
-          const subject = subjectOf(
-            project,
-            functions[index],
-            hints,
-            results,
-            options,
-          );
-          reports[index] = {
-            ...reportOn(evidenceOn(subject, results, cutShort)),
-            admission: admissionOf(one.slug, !subject.off, results),
+            ...await examine(
+              one,
+              hints,
+              withNamedKeys(options.cast, hints),
+              options,
+            ),
           };
           done++;
         }
       },
     ),
   );
+  const advice = await adviseOn(project, options.database, examined);
+  const evidence = examined.map((one, index) =>
+    evidenceOn(
+      subjectOf(project, one, advice[index], options),
+      one.results,
+      one.cutShort,
+    )
+  );
   return {
-    ...merged(reports),
+    ...merged(evidence.map(reportOn)),
     notes: describeFallbacks(prepared).map(maskKeys),
-    functions: reports.map(({ admission }) => admission),
+    functions: evidence.map(({ slug, off, results }, index) => ({
+      ...admissionOf(slug, !off, results),
+      calledBy: advice[index].calledBy,
+    })),
   };
 }
 
@@ -133,14 +137,14 @@ async function examine(
     const send = sender(prepared.slug, sandbox, cast, mocks);
     const finished = await explore(prepared.slug, hints, cast, send, results);
     return {
-      results,
+      results: withoutRoutine(results),
       cutShort: finished
         ? undefined
         : "It has too many routes, or answers too slowly, for all to be tried.",
     };
   } catch (error) {
     return {
-      results,
+      results: withoutRoutine(results),
       cutShort: `${stage}: ${
         maskKeys(messageOf(error)).split("\n")[0].slice(0, 300)
       }`,
@@ -150,12 +154,11 @@ async function examine(
 
 function subjectOf(
   project: Project,
-  edgeFunction: EdgeFunction,
-  hints: SourceHints,
-  results: Result[],
+  edgeFunction: Examined,
+  advice: Advice,
   { assumeOff }: Options,
 ): Subject {
-  const { slug, entrypoint } = edgeFunction;
+  const { slug, entrypoint, hints } = edgeFunction;
   const places = [
     { name: undefined, functions: project.functions },
     ...project.remotes,
@@ -187,7 +190,7 @@ function subjectOf(
       `Set verify_jwt = false for it${on.where} in supabase/${
         basename(project.config.path)
       }.`,
-    fix: protectAdvice(slug, hints, results),
+    ...advice,
     namesSecretKey:
       /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin/
         .test(hints.text),

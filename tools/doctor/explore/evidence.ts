@@ -1,3 +1,7 @@
+import type { EdgeFunction } from "../../project/mod.ts";
+import type { Advice } from "../advice.ts";
+import type { Claim } from "../checks/check.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import type { Location } from "../report.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
 import { isAnybody, isStranger, PUBLIC } from "../mocks/credentials.ts";
@@ -6,15 +10,22 @@ import { doorsIn, isOpenQuestion, type Result } from "./every_caller.ts";
 import { doubt } from "./sentences.ts";
 import { hasGuess } from "../requests/shapes.ts";
 
-/** What is known of a function before it is called. */
-export interface Subject {
+/** A function, and the calls that were made to it. */
+export interface Examined extends EdgeFunction {
+  readonly hints: SourceHints;
+  readonly results: readonly Result[];
+  /** Why some calls were not made. */
+  readonly cutShort?: string;
+}
+
+/** What is known of a function apart from its calls. */
+export interface Subject extends Advice {
   readonly slug: string;
   readonly location: Location;
   /** Where `verify_jwt` is off, as the start of a sentence. Undefined if it is on everywhere. */
   readonly off: string | undefined;
   /** The fix for `verify_jwt`, if it is on anywhere. */
   readonly turnOff: string | undefined;
-  readonly fix: string;
   /** Whether its source names a key or a connection that bypasses RLS. */
   readonly namesSecretKey: boolean;
 }
@@ -51,6 +62,8 @@ export type Opening =
 export interface FunctionEvidence extends Subject {
   readonly results: readonly Result[];
   readonly opening: Opening;
+  /** What a freshly signed-up user could do. */
+  readonly twoUsers?: { actsForOthers?: Claim; raisesAccess?: Claim };
   /** Why the calls do not show it to be safe, if they do not. */
   readonly doubt: string | undefined;
 }

@@ -30,11 +30,19 @@ export const CALLERS: readonly string[] = [
   "service_role",
 ];
 
-/** A made-up project's keys, its one user, and those who call it. */
+/** A user as Auth describes them. */
+export interface Person {
+  readonly id: string;
+  readonly email: string;
+  readonly phone: string;
+}
+
+/** A made-up project's keys, its two users, and those who call it. */
 export interface Cast {
   readonly keys: ProjectKeys;
-  /** As Auth describes the user. */
-  readonly user: { readonly id: string; readonly email: string };
+  readonly user: Person;
+  /** The user whose things the first one must not reach. */
+  readonly other: Person;
   readonly claims: JWTPayload;
   readonly callers: Record<string, Attempts>;
   /** The keys and tokens that strangers send. */
@@ -45,6 +53,7 @@ export interface Cast {
 export async function newCast(): Promise<Cast> {
   const keys = await newProjectKeys();
   const id = crypto.randomUUID();
+  const otherId = crypto.randomUUID();
   const claims = { ...userClaims(id, PROJECT_URL), aal: "aal2" };
   const { aud, role, email, app_metadata, user_metadata }: JWTPayload = claims;
   const user = {
@@ -52,6 +61,7 @@ export async function newCast(): Promise<Cast> {
     aud,
     role,
     email: String(email),
+    phone: "12025550142",
     app_metadata,
     user_metadata,
   };
@@ -60,6 +70,12 @@ export async function newCast(): Promise<Cast> {
   return {
     keys,
     user,
+    other: {
+      ...user,
+      id: otherId,
+      email: `other-${otherId.slice(-8)}@example.com`,
+      phone: "12025550187",
+    },
     claims,
     forged: Object.values(outsiders).flat().flatMap(credentialsIn),
     callers: {

@@ -16,6 +16,8 @@ export interface Effect {
    * - `outside`: it used another service.
    */
   readonly kind: "check" | "read" | "note" | "write" | "outside";
+  /** For a call to another function: whether its key came as Bearer, and not as `apikey`. */
+  readonly bearerOnly?: boolean;
   /** Whether it names its rows by the text "undefined". */
   readonly forNobody?: boolean;
   /**

@@ -93,7 +93,13 @@ export function createMocks(
           : `the ${service} API`;
         return {
           reply: json({}),
-          effect: { verb: "calls", target, role, kind: "outside" },
+          effect: {
+            verb: "calls",
+            target,
+            role,
+            kind: "outside",
+            bearerOnly: !call.headers.apikey && role !== undefined,
+          },
         };
       }
       if (!role) {
