@@ -7,6 +7,7 @@ import {
   withHeaders,
 } from "./http/cors.ts";
 import { Refusal, REFUSALS } from "./http/refusals.ts";
+import { dropBody } from "./http/unread_body.ts";
 import { fail } from "./lib/shapes.ts";
 import { createLog, type Log } from "./logs/log.ts";
 import { describe } from "./logs/redact.ts";
@@ -66,6 +67,8 @@ export function guardWith(
         ? thrown
         : failure(thrown, trail);
     }
+    const dropping = outcome instanceof Refusal && dropBody(request);
+    if (dropping) await dropping;
     try {
       const response = outcome instanceof Refusal
         ? refuse(outcome, trail)

@@ -69,7 +69,7 @@ export type Guard<Database, Schema = "public"> = <const P extends Policy>(
  *
  * It reads the policy and the environment now, and throws if the policy makes
  * no sense. The function that it returns never throws, and only a webhook rule
- * reads the body.
+ * reads the body of a request that is admitted.
  *
  * @example
  * ```ts

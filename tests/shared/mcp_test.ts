@@ -12,6 +12,7 @@ import {
   table,
   USER_ID,
 } from "../support/project.ts";
+import { chunks, upload } from "../support/uploads.ts";
 
 const METADATA = "/oauth-protected-resource";
 const NOT_ALLOWED = "403 user_not_allowed";
@@ -51,6 +52,12 @@ table({
   "user.aal applies": async (p) => [{ ...open, user: { aal: "aal2" } }, await via(p, "any"), "403 mfa_required"],
   "user.claims applies beside clients": async (p) => [{ ...listed, user: { claims: { scope: "email" } } }, await via(p, "ours"), NOT_ALLOWED],
   "a broken SUPABASE_PUBLIC_URL is misconfigured": (p) => [open, alone(p.user), "500 misconfigured", { SUPABASE_PUBLIC_URL: "api.example" }],
+});
+
+scenario("a refused client's upload is read to its end", async (p) => {
+  const { init, seen } = upload(chunks(8));
+  await expect(p.serve(open)({}, init), "401 user_required");
+  assert.ok(seen.ended);
 });
 
 scenario(
