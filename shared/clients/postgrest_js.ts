@@ -2,6 +2,7 @@
 import { PostgrestClient } from "npm:@supabase/postgrest-js@2.120.1";
 import type { ClientOptions } from "../types.ts";
 import type { Identity, Project } from "./identity.ts";
+import { confine } from "./paths.ts";
 import { fetchAs } from "./transport.ts";
 
 export type { PostgrestClient };
@@ -12,7 +13,7 @@ export function dataClient(
   identity: Identity,
   { db, global }: ClientOptions,
 ): object {
-  return new PostgrestClient(`${project.url}/rest/v1`, {
+  const client = new PostgrestClient(`${project.url}/rest/v1`, {
     ...db,
     // As in supabase-js. With none, the API's first exposed schema would be
     // meant.
@@ -21,4 +22,5 @@ export function dataClient(
     fetch: global?.fetch,
     wrapFetch: (base) => fetchAs(project, identity, base),
   });
+  return confine(client);
 }

@@ -4,8 +4,8 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_HOPS = 5;
 
 /**
- * Fetches, and follows a redirect only within the origin. `fetch` by itself
- * would carry `apikey` wherever it is sent. Any other redirect is the answer.
+ * Follows a redirect only within the origin, and never into Auth: `fetch` would
+ * carry `apikey` wherever it is sent. Any other redirect is the answer.
  */
 export async function withinOrigin(
   url: string,
@@ -26,9 +26,9 @@ export async function withinOrigin(
     ? init.method !== "HEAD"
     : status < 303 && init.method === "POST";
   const next = becomesGet ? { ...init, method: "GET", body: null } : init;
-  if (target.origin !== new URL(url).origin || !canSendAgain(next)) {
-    return response;
-  }
+  const isBarred = target.origin !== new URL(url).origin ||
+    target.pathname.includes("/auth/v1/");
+  if (isBarred || !canSendAgain(next)) return response;
   await response.body?.cancel();
   return withinOrigin(target.href, next, send, hops + 1);
 }

@@ -6,6 +6,7 @@ import {
 import type { Fetch } from "../lib/upstream.ts";
 import type { ClientOptions } from "../types.ts";
 import { type Identity, mintedFor, type Project } from "./identity.ts";
+import { confine } from "./paths.ts";
 import { fetchAs, STAND_IN } from "./transport.ts";
 
 export type { SupabaseClient };
@@ -41,6 +42,12 @@ class CallersClient extends SupabaseClient {
     );
     this.accessToken = noToken;
     this.#build = build;
+    confine(this.rest);
+    confine(this.storage);
+  }
+
+  override get functions(): SupabaseClient["functions"] {
+    return confine(super.functions);
   }
 
   static {

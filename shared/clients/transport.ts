@@ -2,6 +2,7 @@ import { answerOf, type Fetch } from "../lib/upstream.ts";
 import { pause } from "../lib/waiting.ts";
 import type { Key } from "../setup/configured_keys.ts";
 import { type Identity, mintedFor, type Project } from "./identity.ts";
+import { climbs } from "./paths.ts";
 import { canSendAgain, withinOrigin } from "./redirects.ts";
 
 /**
@@ -10,6 +11,10 @@ import { canSendAgain, withinOrigin } from "./redirects.ts";
  */
 export const STAND_IN: string = `stand-in-${crypto.randomUUID()}`;
 
+const CLIMBS = {
+  code: "invalid_name",
+  message: 'A name has ".." in its path.',
+};
 /** About 3 s in all. */
 const CLOCK_PAUSES_MS = [100, 200, 400, 600, 800, 900];
 
@@ -23,15 +28,21 @@ export function fetchAs(
   base?: Fetch,
 ): Fetch {
   return async (input: RequestInfo | URL, init: RequestInit = {}) => {
+    if (climbs(input)) return Response.json(CLIMBS, { status: 400 });
     const url = new URL(String(input)).href;
-    const service = url.slice(project.url.length).split("/")[1];
+    const path = url.slice(project.url.length);
+    const service = path.split("/")[1];
+    // Auth would let the token of an app key change its owner's account.
+    const isShown = service !== "auth" ||
+      path === "/auth/v1/user" && init.method === "GET";
+    const minted = isShown ? identity.minted : undefined;
     const { revocation } = project;
     const pauses = [...CLOCK_PAUSES_MS];
     let choices = identity.choices ?? [];
     let key = revocation.firstLive(choices) ?? identity.key;
     while (true) {
       const headers = await headersFor(
-        { ...identity, key },
+        { ...identity, key, minted },
         service,
         init.headers,
       );

@@ -31,6 +31,7 @@ import {
   USER_ID,
 } from "../support/project.ts";
 import { never, pause } from "../support/time.ts";
+import { chunks, upload } from "../support/uploads.ts";
 
 const CHECK = "keygate_check_app_key";
 const keyed = (key) => ({ "x-api-key": key });
@@ -478,6 +479,48 @@ withKeys(
     assert.equal(headers.get("www-authenticate"), "Bearer");
   },
 );
+
+withKeys(
+  "Auth is shown the owner's token to read the account, and for nothing else",
+  async (p, { key, serve }) => {
+    const seen = [];
+    const fetch = (url, { method, headers }) => {
+      if (headers.get("authorization") !== `Bearer ${p.pub}`) {
+        seen.push(`${method} ${new URL(url).pathname}`);
+      }
+      calls++;
+      return Promise.resolve(Response.json({ id: USER_ID }));
+    };
+    let calls = 0;
+    const policy = { allow: appKey(), client: { global: { fetch } } };
+    const response = await serve(policy, {}, async (_, { supabase }) => {
+      const { auth, functions } = supabase;
+      const factorId = crypto.randomUUID();
+      await auth.updateUser({ password: "changed" });
+      await auth.linkIdentity({ provider: "github" });
+      await auth.unlinkIdentity({ identity_id: "a" });
+      await auth.mfa.enroll({ factorType: "phone", phone: "1" });
+      await auth.mfa.challenge({ factorId });
+      await auth.mfa.unenroll({ factorId });
+      await auth.reauthenticate();
+      await auth.signOut();
+      await auth.resetPasswordForEmail("owner@example.com");
+      await functions.invoke("a/../../../auth/v1/user", { method: "PUT" });
+      await supabase.from("../../auth/v1/factors").insert({});
+      return Response.json((await auth.getUser()).data.user.id);
+    })(keyed(key));
+    assert.equal(await response.json(), USER_ID);
+    assert.deepEqual(seen, ["GET /auth/v1/user"]);
+    assert.ok(calls >= 7, `only ${calls} calls were made`);
+  },
+  fullScenario,
+);
+
+withKeys("a refused key's upload is read to its end", async (_, { serve }) => {
+  const { init, seen } = upload(chunks(8));
+  await expect(serve()(keyed(madeUp()), init), "401 invalid_api_key");
+  assert.ok(seen.ended);
+});
 
 scenario("a flood of made-up keys evicts no real one", async (p) => {
   const { row } = await withAppKeys(p);
