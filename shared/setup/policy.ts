@@ -75,6 +75,12 @@ const CLIENT: Shape<ClientOptions> = {
 
 /** Returns the policy's key and user rules. Throws on anything senseless. */
 export function checkPolicy(policy: Policy): Rule[] {
+  // That is what @supabase/server calls it, and so what assistants write.
+  if (isRecord(policy) && "auth" in policy) {
+    fail(
+      'policy.auth is not an option: rename it to allow, as in allow: "user"',
+    );
+  }
   checkShape("policy", policy, POLICY);
   const rules = [policy.allow].flat().filter((rule) =>
     typeof rule === "string"

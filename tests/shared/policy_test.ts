@@ -25,6 +25,8 @@ const senseless = {
   "an empty name": [{ allow: "secret:" }, /allow/],
   "a * inside a name": [{ allow: "secret:*cron" }, /allow/],
   "an unknown option": [{ allow: "user", ratelimit: {} }, /ratelimit is not an option/],
+  "auth in place of allow": [{ auth: "user" }, /rename it to allow/],
+  "auth beside allow": [{ allow: "user", auth: undefined }, /rename it to allow/],
   "an empty admin name": [{ allow: "user", admin: "" }, /admin/],
   "a flag as text": [{ allow: "user", webSocket: "false" }, /webSocket/],
   "no origins": [{ allow: "user", cors: { origins: [] } }, /origins/],
