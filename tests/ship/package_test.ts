@@ -30,14 +30,9 @@ onStack("the tarball of deno pack", {
       { cwd: ROOT },
     );
     assert.equal(code, 0, stderr);
-    assert.deepEqual(
-      stderr.match(/Could not generate types for \S+/g),
-      null,
-      `List these modules in scripts/internal_types.ts.\n${stderr}`,
-    );
     assert.doesNotMatch(
       await succeed("tar", ["tzf", "keygate.tgz"], { cwd }),
-      /package\/(tools(?!\/internal_types)|tests|functions)/,
+      /package\/(tools|scripts|tests|functions)/,
     );
     await succeed("npm", ["install", "./keygate.tgz"], { cwd });
     const headers = JSON.stringify({

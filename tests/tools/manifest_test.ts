@@ -6,9 +6,7 @@ import { ROOT } from "../../tools/lib/files.ts";
 import { localGraph } from "../../tools/source/modules.ts";
 import { specifiersIn } from "../../tools/source/syntax.ts";
 
-const ENTRIES = Object.entries(deno.exports).filter(([name]) =>
-  name !== "./internal"
-);
+const ENTRIES = Object.entries(deno.exports);
 
 Deno.test("package.json has deno.json's name, version and entry points", () => {
   assert.deepEqual([npm.name, npm.version], [deno.name, deno.version]);
