@@ -4,19 +4,10 @@
 import type { Credentials } from "./http/credentials.ts";
 import { Refusal } from "./http/refusals.ts";
 import { unverifiedClaims } from "./lib/values.ts";
+import type { Trail } from "./logs/log.ts";
 import { chooseJudge, type Judge } from "./optional_rules.ts";
 import { KEY_ROLES } from "./setup/configured_keys.ts";
 import type { Admitted, Steps } from "./steps.ts";
-import type { LogEvent } from "./types.ts";
-
-/**
- * What the decision has learnt so far, for the log: the key to name, and the
- * credentials to hide.
- */
-export interface Trail {
-  key: LogEvent["key"];
-  readonly hidden: string[];
-}
 
 /**
  * Takes a request from its credentials to a handler's context, or stops at the

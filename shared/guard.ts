@@ -1,5 +1,5 @@
 import type { ClientFactory } from "./clients/identity.ts";
-import { decide, type Trail } from "./decision.ts";
+import { decide } from "./decision.ts";
 import {
   createCors,
   isPreflight,
@@ -9,7 +9,7 @@ import {
 import { Refusal, REFUSALS } from "./http/refusals.ts";
 import { dropBody } from "./http/unread_body.ts";
 import { fail } from "./lib/shapes.ts";
-import { createLog, type Log } from "./logs/log.ts";
+import { createLog, type Log, type Trail } from "./logs/log.ts";
 import { describe } from "./logs/redact.ts";
 import { type Judge, optionalRules } from "./optional_rules.ts";
 import { readEnvironment } from "./setup/environment.ts";

@@ -1,9 +1,9 @@
 // How the rules of webhooks.ts, app_keys.ts and mcp.ts join a decision without
 // the core importing them.
-import type { Trail } from "./decision.ts";
 import type { Credentials } from "./http/credentials.ts";
 import { Refusal } from "./http/refusals.ts";
 import { fail } from "./lib/shapes.ts";
+import type { Trail } from "./logs/log.ts";
 import { type Admission, admitsKeylessUser, type Steps } from "./steps.ts";
 import type { Caller, OptionalRule, Policy, Rule } from "./types.ts";
 

@@ -230,18 +230,18 @@ interface Untyped {
   >;
 }
 
-async function call<Answer>(
+async function call<Returned>(
   admin: AdminClient,
   action: string,
   args: object,
-): Promise<Answer> {
+): Promise<Returned> {
   if (typeof admin?.schema !== "function") {
     fail("app keys are managed with `admin`, so the policy needs admin: true");
   }
   const name = `keygate_${action}`;
   const client = admin.schema("public" as never) as Untyped;
   const { data, error } = await client.rpc(name, args);
-  if (!error && isRecord(data)) return data as Answer;
+  if (!error && isRecord(data)) return data as Returned;
   throw new Error(
     `${name} failed (${error?.code}: ${error?.message}). It needs its migration, and a client with a secret key.`,
   );

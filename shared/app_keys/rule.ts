@@ -1,9 +1,9 @@
-import type { Trail } from "../decision.ts";
 import type { Credentials } from "../http/credentials.ts";
 import { Refusal } from "../http/refusals.ts";
 import type { RuledKey } from "../keys/keyring.ts";
 import { MintedToken, type Signer } from "../lib/minted_token.ts";
 import { checkShape } from "../lib/shapes.ts";
+import type { Trail } from "../logs/log.ts";
 import type { Judge, RuleDefinition } from "../optional_rules.ts";
 import type { Steps } from "../steps.ts";
 import type { ApiKey, AppKey, Caller, OptionalRule } from "../types.ts";

@@ -1,4 +1,4 @@
-import { answerOf, type Fetch } from "../lib/upstream.ts";
+import { type Fetch, readJson } from "../lib/upstream.ts";
 import { pause } from "../lib/waiting.ts";
 import type { Key } from "../setup/configured_keys.ts";
 import { type Identity, mintedFor, type Project } from "./identity.ts";
@@ -56,7 +56,7 @@ export function fetchAs(
       // What another function says is its own business, and may never end.
       const { body } = service === "functions"
         ? { body: {} }
-        : await answerOf(response.clone());
+        : await readJson(response.clone());
       if (service === "rest" && isClockFault(response, body)) {
         const wait = pauses.shift();
         if (!wait) return response;

@@ -7,8 +7,8 @@ const PAUSE_MS = 3_000;
 /** As much of `fetch` as the module and Supabase's clients call. */
 export type Fetch = typeof fetch;
 
-/** A server's answer. A body that is no JSON object reads as empty. */
-export interface Answer {
+/** A response, read. A body that is no JSON object reads as empty. */
+export interface JsonResponse {
   readonly status: number;
   readonly body: Record<string, unknown>;
 }
@@ -21,13 +21,13 @@ export async function getJson(
   url: string,
   headers: Record<string, string> = {},
   send: Fetch = fetch,
-): Promise<Answer> {
+): Promise<JsonResponse> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  return answerOf(await send(url, { headers, redirect: "manual", signal }));
+  return readJson(await send(url, { headers, redirect: "manual", signal }));
 }
 
 /** Reads a response to its end. */
-export async function answerOf(response: Response): Promise<Answer> {
+export async function readJson(response: Response): Promise<JsonResponse> {
   const body = parseJson(await response.text());
   return { status: response.status, body: isRecord(body) ? body : {} };
 }

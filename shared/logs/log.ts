@@ -5,6 +5,15 @@ import { inBackground, pause } from "../lib/waiting.ts";
 /** Reports an event. It never throws. */
 export type Log = (event: LogEvent) => void;
 
+/**
+ * What the decision has learnt so far, for the log: the key to name, and the
+ * credentials to hide.
+ */
+export interface Trail {
+  key: LogEvent["key"];
+  readonly hidden: string[];
+}
+
 // The platform keeps 100 lines per 10 s. Any 10 s touch two windows at most, so
 // a window gets under half of that.
 const WINDOW_MS = 10_000;
