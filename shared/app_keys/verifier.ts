@@ -1,9 +1,8 @@
 import { Refusal, unavailable } from "../http/refusals.ts";
 import { Cache } from "../lib/cache.ts";
-import { FailureMeter } from "../lib/failure_meter.ts";
 import { deepFreeze, isRecord, sha256 } from "../lib/values.ts";
-import { within } from "../lib/waiting.ts";
 import type { Bookkeeping } from "../metering/bookkeeping.ts";
+import { FailureMeter } from "../metering/failure_meter.ts";
 import type { AppKey } from "../types.ts";
 import { AppKeyRefusal } from "./refusals.ts";
 
@@ -40,18 +39,21 @@ const MADE_UP_KEYS = 2_000;
 const UNKNOWN = new AppKeyRefusal("invalid_api_key", "No such app key exists.");
 const ENDED = new AppKeyRefusal(
   "revoked_api_key",
-  "The app key has ended, or its owner is banned or deleted.",
+  "The app key has ended, or its owner is banned, deleted or has another role.",
 );
-const LATE = unavailable("The app key could not be checked within 5 s.");
 
 /** Asks Postgres about well-formed keys, and remembers the verdicts. */
 export function createVerifier(books: Bookkeeping): AppKeyVerifier {
   // Apart, so that made-up keys evict no real one.
   const real = new Cache<{ verdict: Verdict; until: number }>(REAL_CHARACTERS);
   const madeUp = new Cache<Refusal>(MADE_UP_KEYS);
-  const guesses = new FailureMeter();
+  const guesses = new FailureMeter({
+    failures: [UNKNOWN.code],
+    tooMany: "This address has sent too many made-up app keys.",
+    deadlineMs: TIMEOUT_MS,
+    late: unavailable("The app key could not be checked within 5 s."),
+  });
   const underWay = new Map<string, Promise<Verdict>>();
-  let answeredAt = 0;
 
   async function ask(digest: string): Promise<Verdict> {
     const now = Date.now();
@@ -61,7 +63,6 @@ export function createVerifier(books: Bookkeeping): AppKeyVerifier {
       TIMEOUT_MS,
     );
     if (answer instanceof Refusal) return answer;
-    answeredAt = Date.now();
     const data = isRecord(answer.data) ? answer.data : {};
     if (data.state === "unknown") {
       madeUp.set(digest, UNKNOWN, now + REMEMBER_MS);
@@ -79,34 +80,15 @@ export function createVerifier(books: Bookkeeping): AppKeyVerifier {
     return verdict;
   }
 
-  /** A key that may be made up counts against the address that it came from. */
-  async function judge(digest: string, source?: string): Promise<Verdict> {
-    const arrivedAt = Date.now();
-    const askInTime = async (): Promise<Verdict> => {
-      // While Postgres is answering, waiting for a turn is no outage.
-      const left = Math.max(arrivedAt, answeredAt) + TIMEOUT_MS - Date.now();
-      return left > 0 ? await within(ask(digest), left, LATE) : LATE;
-    };
-    if (!source) return await askInTime();
-    const result = await guesses.run(
-      source,
-      askInTime,
-      (verdict) => verdict === UNKNOWN,
-    );
-    if (typeof result !== "number") return result;
-    return new Refusal("rate_limited", {
-      retryAfter: result,
-      message: "This address has sent too many made-up app keys.",
-    });
-  }
-
   return (key, address) => {
     const digest = sha256(key);
     const known = real.get(digest);
     if (known && Date.now() < known.until) return known.verdict;
     const settled = madeUp.get(digest) ?? underWay.get(digest);
     if (settled) return settled;
-    const verdict = judge(digest, known ? undefined : address())
+    // A key that may be made up counts against the address that it came from.
+    const source = known ? undefined : address();
+    const verdict = guesses.run(source, Date.now(), () => ask(digest))
       .finally(() => underWay.delete(digest));
     underWay.set(digest, verdict);
     return verdict;

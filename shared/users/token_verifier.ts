@@ -1,7 +1,7 @@
 import type { Identity, Project } from "../clients/identity.ts";
 import { Refusal, unavailable } from "../http/refusals.ts";
-import { FailureMeter } from "../lib/failure_meter.ts";
 import { within } from "../lib/waiting.ts";
+import { FailureMeter } from "../metering/failure_meter.ts";
 import type { Environment } from "../setup/environment.ts";
 import type { User, UserOptions } from "../types.ts";
 import { createAuthCheck } from "./auth_server.ts";
@@ -37,10 +37,14 @@ export function createTokenVerifier(
   const { checkSession } = options;
   const checkSignature = createSignatureCheck(environment, options);
   const askAuth = createAuthCheck(project);
-  const forgeries = new FailureMeter();
+  const forgeries = new FailureMeter({
+    failures: ["invalid_token", "expired_token"],
+    tooMany: "This address has sent too many forged tokens.",
+    deadlineMs: DEADLINE_MS,
+    late: LATE,
+  });
   const verdicts = new Verdicts();
   const underWay = new Map<string, Promise<Verdict>>();
-  let answeredAt = 0;
 
   async function judge(token: Token, asker: Asker): Promise<Verdict> {
     const startedAt = Date.now();
@@ -70,26 +74,12 @@ export function createTokenVerifier(
     { via, address, arrivedAt }: Asker,
   ): Promise<Refusal | undefined> {
     if (via instanceof Refusal) return via;
-    const ask = async (): Promise<Refusal | undefined> => {
-      // While Auth is answering, waiting for a turn is no outage.
-      const timeLeft = Math.max(arrivedAt, answeredAt) + DEADLINE_MS -
-        Date.now();
-      const refusal = await within(askAuth(text, user, via), timeLeft, LATE);
-      if (refusal?.code !== "upstream_unavailable") answeredAt = Date.now();
-      return refusal;
-    };
-    const source = !signed && address();
-    if (!source) return await ask();
-    const result = await forgeries.run(
+    const source = signed ? undefined : address();
+    return await forgeries.run(
       source,
-      ask,
-      (refusal) => refusal?.code.endsWith("_token") === true,
+      arrivedAt,
+      () => askAuth(text, user, via),
     );
-    if (typeof result !== "number") return result;
-    return new Refusal("rate_limited", {
-      retryAfter: result,
-      message: "This address has sent too many forged tokens.",
-    });
   }
 
   return {
