@@ -20,6 +20,7 @@ type Result = {
 const COLUMNS = "id, owner_id, body, is_public, expires_at, created_at";
 const ID = /^[1-9]\d{0,14}$/;
 const MAX_PAGE = 100;
+const NO_SUCH_DATE = "22008";
 const FIELDS: Record<string, Field> = {
   body: TEXT,
   is_public: [(value) => typeof value === "boolean", "true or false"],
@@ -131,6 +132,15 @@ function written(
       "Sign in first.",
     );
   }
+  // The calendar is left to Postgres, which knows that there is no 30 February.
+  if (error?.code === NO_SUCH_DATE) {
+    return errorResponse(
+      400,
+      "invalid_field",
+      "expires_at must be a day that exists.",
+      "Check the date.",
+    );
+  }
   if (error?.code === FOREIGN_KEY_VIOLATION) return accountGone();
   // `guard` logs this and answers 500, with none of the detail.
   if (error) throw new Error(`${error.code}: ${error.message}`);
@@ -163,6 +173,5 @@ function isTime(value: unknown): boolean {
   if (!parts) return false;
   const [, day, time, hours = "+00", minutes = ":00"] = parts;
   const year = new Date(`${day}T${time}${hours}${minutes}`).getUTCFullYear();
-  // JavaScript reads 30 February as a day in March, and Postgres refuses it.
-  return year >= 1000 && year <= 9999 && new Date(day).toJSON().startsWith(day);
+  return year >= 1000 && year <= 9999;
 }
