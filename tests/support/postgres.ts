@@ -42,7 +42,7 @@ const platform = (password: string): string => `
   grant all on schema public to postgres;
   create schema auth;
   create table auth.users (
-    id uuid primary key, email text, raw_app_meta_data jsonb, is_anonymous boolean,
+    id uuid primary key, role text default 'authenticated', email text, raw_app_meta_data jsonb, is_anonymous boolean,
     banned_until timestamptz, deleted_at timestamptz
   );
   create function auth.jwt() returns jsonb language sql stable as $$

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { UserError } from "../lib/command.ts";
 import { listFolder, readTextFile, ROOT } from "../lib/files.ts";
@@ -5,9 +6,9 @@ import type { Project } from "../project/mod.ts";
 import { type Change, writing } from "./changes.ts";
 
 /**
- * The migrations of the parts asked for that the project lacks. One that it has
- * may have run already, so it is left alone. A part's migrations are those
- * whose title starts with `keygate_<part>`.
+ * The migrations that the project lacks: those of the parts asked for, and
+ * those that mend what it has. One that it has may have run already, so it is
+ * left alone. A part's migrations have titles that start with `keygate_<part>`.
  */
 export function planMigrations(
   { folder, migrations }: Project,
@@ -18,9 +19,10 @@ export function planMigrations(
   let latest =
     migrations.map((path) => basename(path).split("_")[0]).sort().at(-1) ?? "";
   return listFolder(source)
+    .filter((name) => !migrations.map(title).includes(title(name)))
     .filter((name) =>
-      parts.some((part) => title(name).startsWith(`keygate_${part}`)) &&
-      !migrations.map(title).includes(title(name))
+      parts.some((part) => title(name).startsWith(`keygate_${part}`)) ||
+      mends(readTextFile(join(source, name)).text, migrations)
     )
     .map((name) => {
       latest = versionAfter(latest);
@@ -29,6 +31,20 @@ export function planMigrations(
         readTextFile(join(source, name)).text,
       );
     });
+}
+
+/**
+ * Whether `sql` replaces one of Keygate's functions that these files define.
+ * Their text is read, since migrations get renamed and squashed.
+ */
+function mends(sql: string, files: readonly string[]): boolean {
+  const replaced = sql.matchAll(
+    /^create or replace function public\.(keygate_\w+)/gm,
+  );
+  return [...replaced].some(([, name]) => {
+    const defines = new RegExp(`function\\s+("?public"?\\.)?"?${name}\\b`, "i");
+    return files.some((path) => defines.test(readFileSync(path, "latin1")));
+  });
 }
 
 /**
