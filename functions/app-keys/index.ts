@@ -1,7 +1,7 @@
 // GET /app-keys, POST /app-keys,
 // POST /app-keys/<id>/rotate and DELETE /app-keys/<id>.
 // Only a user is admitted: a key that could make keys would outlive its own
-// revocation.
+// revocation. For the same reason, Auth is asked whether the session has ended.
 import {
   AppKeyError,
   createAppKey,
@@ -34,7 +34,7 @@ const ROTATION = { overlapSeconds: whole(0, 30 * DAY_SECONDS) };
 
 const policy = {
   allow: "user",
-  user: { anonymous: false },
+  user: { anonymous: false, checkSession: true },
   admin: true,
 } as const;
 

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { signUp } from "../../tools/local/users.ts";
 import { onStack } from "../support/stack.ts";
 import { pause, withClock } from "../support/time.ts";
 
@@ -216,6 +217,19 @@ onStack("app keys and transactions, end to end", {
       Object.assign(console, { info, warn, error });
       await sql("grant select on public.notes to authenticated");
     }
+  },
+
+  async "a token that was signed out neither makes nor rotates a key"(stack) {
+    const { call, request, signedOut: [pub] } = stack;
+    const who = [pub, (await signUp(stack.stack)).token];
+    const { id } = await create(stack, who);
+    assert.equal((await request("POST /auth/v1/logout", who)).status, 204);
+    for (
+      const [route, body] of [
+        ["POST app-keys", { name: "CI", scopes: [] }],
+        [`POST app-keys/${id}/rotate`, { overlapSeconds: 0 }],
+      ]
+    ) assert.equal((await call(route, who, body)).outcome, "401 session_ended");
   },
 
   async "a deleted owner's key is revoked"(stack) {
