@@ -9,4 +9,5 @@ export {
   transaction,
   type TransactionOptions,
 } from "./sql/transaction.ts";
+export { closePool } from "./sql/pool.ts";
 export type { Sql } from "./sql/tag.ts";

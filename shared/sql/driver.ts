@@ -11,6 +11,8 @@ export interface Connection {
   readonly status: string;
   /** Set once it is lost. */
   readonly closed: Error | null;
+  /** The settings that Postgres has reported. */
+  readonly parameters: Readonly<Record<string, string | undefined>>;
   readonly lease: { kind: string };
   destroy(): void;
 }

@@ -1,6 +1,7 @@
 import { misconfigured } from "../http/refusals.ts";
 import { pause } from "../lib/waiting.ts";
 import type { Read } from "../setup/variables.ts";
+import { readCertificates, tlsOptions } from "./certificates.ts";
 import { postgres } from "./driver.ts";
 import { connectSecurely, NEEDS_OWN_TLS } from "./tls.ts";
 
@@ -42,14 +43,14 @@ const OPTIONS = {
   connection: { application_name: "keygate" },
 };
 
-const pools = new Map<string, postgres.Sql>();
+const pools = new Map<string, Promise<postgres.Sql>>();
 const firstUses = new WeakMap<postgres.Sql, Promise<void>>();
 
 /**
  * This worker's pool for the project's database. It throws a refusal that never
  * quotes the URL.
  */
-export function poolFor(read: Read): postgres.Sql {
+export async function poolFor(read: Read): Promise<postgres.Sql> {
   const variable = read("KEYGATE_DB_URL")
     ? "KEYGATE_DB_URL"
     : "SUPABASE_DB_URL";
@@ -57,14 +58,32 @@ export function poolFor(read: Read): postgres.Sql {
   if (!url) {
     throw misconfigured("sql.ts needs KEYGATE_DB_URL or SUPABASE_DB_URL.");
   }
-  const pool = pools.get(url) ?? createPool(url);
-  if (!pool) {
-    throw misconfigured(
-      `${variable} is not a postgres:// URL. Its password may need percent-encoding.`,
-    );
-  }
+  const pool = pools.get(url) ?? createPool(url, variable).catch((refusal) => {
+    pools.delete(url);
+    throw refusal;
+  });
   pools.set(url, pool);
-  return pool;
+  return await pool;
+}
+
+/**
+ * Closes this worker's connections and stops their timers, which `deno test`
+ * would report as leaks. Running transactions get 5 s to finish, and a later
+ * one connects again. A deployed function has no need of it.
+ *
+ * @example
+ * ```ts
+ * import { closePool } from "../sql.ts";
+ *
+ * await closePool();
+ * ```
+ */
+export async function closePool(): Promise<void> {
+  const closing = [...pools.values()];
+  pools.clear();
+  await Promise.allSettled(
+    closing.map(async (pool) => (await pool).end({ timeout: 5 })),
+  );
 }
 
 /** A connection for one transaction alone. */
@@ -100,16 +119,27 @@ async function staySmallUntil(
   options.max = POOL_SIZE;
 }
 
-function createPool(url: string): postgres.Sql | undefined {
-  if (!DATABASE_URL.test(url)) return undefined;
+async function createPool(
+  given: string,
+  variable: string,
+): Promise<postgres.Sql> {
+  const malformed = misconfigured(
+    `${variable} is not a postgres:// URL. Its password may need percent-encoding.`,
+  );
+  if (!DATABASE_URL.test(given)) throw malformed;
+  const [url, certificates] = await readCertificates(given, variable);
   try {
     const pool = postgres(url, OPTIONS);
-    for (const name of FOREIGN_PARAMETERS) delete pool.options.connection[name];
-    if (NEEDS_OWN_TLS && pool.options.ssl) {
-      Object.assign(pool.options, { socket: connectSecurely });
+    const { options } = pool;
+    for (const name of FOREIGN_PARAMETERS) delete options.connection[name];
+    if (options.ssl && certificates) {
+      options.ssl = tlsOptions(options.ssl, certificates);
+    }
+    if (options.ssl && NEEDS_OWN_TLS) {
+      Object.assign(options, { socket: connectSecurely });
     }
     return pool;
   } catch {
-    return undefined;
+    throw malformed;
   }
 }

@@ -1,6 +1,7 @@
 import type { Access } from "../clients/context.ts";
 import { misconfigured, Refusal, unavailable } from "../http/refusals.ts";
 import { type Connection, opened, type postgres } from "./driver.ts";
+import { isLost, refusalFor } from "./faults.ts";
 import { POOL_SIZE, reserve } from "./pool.ts";
 
 /** A connection inside a transaction that runs as the caller. */
@@ -11,6 +12,9 @@ export interface Session {
 
 /** The longest wait for a transaction to begin. */
 const BEGIN_MS = 4_800;
+const LATE = unavailable(
+  "No connection to Postgres came within 5 s: the pool is full, or the database does not answer.",
+);
 
 /**
  * `auth.uid()` and its kin read the older settings first, so one that somebody
@@ -59,7 +63,8 @@ export async function begin(
     }
     throw unavailable("Postgres keeps closing the connection.");
   } catch (error) {
-    throw error instanceof Refusal ? error : refusalFor(error, late.signal);
+    if (error instanceof Refusal) throw error;
+    throw late.signal.aborted ? LATE : refusalFor(error);
   } finally {
     clearTimeout(timer);
   }
@@ -90,7 +95,8 @@ async function beginOn(
     connection.lease.kind = "transaction";
     return { sql, connection };
   } catch (error) {
-    const isDead = isLost(error);
+    // A pooler may report a failed login only now, and hang up.
+    const isDead = isLost(error) && refusalFor(error).code !== "misconfigured";
     giveUp();
     sql.release();
     if (isDead) return undefined;
@@ -114,34 +120,4 @@ export async function rollBack({ sql, connection }: Session): Promise<void> {
   const timer = setTimeout(() => connection.destroy(), BEGIN_MS);
   await sql.unsafe(`rollback; ${FORGET}`).catch(() => connection.destroy());
   clearTimeout(timer);
-}
-
-/** Whether an error says that the connection is gone. */
-export function isLost(error: unknown): boolean {
-  const { code, severity } = (error ?? {}) as Record<string, unknown>;
-  return severity === "FATAL" || `${code}`.startsWith("CONNECTION_");
-}
-
-/** Gives the code alone, since a message may quote parts of the URL. */
-function refusalFor(error: unknown, late: AbortSignal): Refusal {
-  if (late.aborted) {
-    return unavailable(
-      "No connection to Postgres came within 5 s: the pool is full, or the database does not answer.",
-    );
-  }
-  const { code, message } = error as { code?: string; message?: string };
-  // PgBouncer gives all its errors one code.
-  const isLogin = /^(28|3D)/.test(`${code}`) ||
-    /authentication failed|no such (user|database)/.test(`${message}`);
-  if (isLogin) {
-    return misconfigured(
-      `Postgres refuses the user, password or database in the URL (${code}).`,
-    );
-  }
-  if (code === "22023" || code === "42501") {
-    return misconfigured(
-      `The caller's role does not exist, or the URL's user is no member of it (${code}).`,
-    );
-  }
-  return unavailable(`Postgres cannot be reached (${code}).`);
 }

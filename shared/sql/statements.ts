@@ -1,13 +1,8 @@
+import { fail } from "../lib/shapes.ts";
 import { opened, type Query } from "./driver.ts";
+import { endsTransaction } from "./endings.ts";
 import { typeParameters } from "./parameters.ts";
 import type { Session } from "./session.ts";
-
-/**
- * Any of these would drop the caller's role, and leave the connection's own,
- * which bypasses RLS.
- */
-const ENDS_TRANSACTION =
-  /^\s*(commit|end|abort|rollback(?!(\s+\w+)?\s+to\b)|prepare\s+transaction)\b/i;
 
 /**
  * The statements of one transaction. They go out one at a time, and only while
@@ -22,9 +17,26 @@ export class Statements {
   /** The error that spoilt the transaction, even if the handler caught it. */
   failure: unknown;
   isOpen = true;
+  /** Whether a reserved `sql` has sent `begin`, and not yet its end. */
+  awaitsCommit = false;
   #last: Promise<unknown> = Promise.resolve();
+  /** Set by a statement that would have ended the transaction. */
+  #halt?: Error;
 
-  constructor(readonly session: Session) {}
+  constructor(
+    readonly session: Session,
+    readonly isolation: string | undefined,
+  ) {}
+
+  /** Throws unless a savepoint has that mode anyway. */
+  checkNestedMode(mode: string): void {
+    const words = mode.trim().toLowerCase().replace(/\s+/g, " ");
+    if (words && words !== `isolation level ${this.isolation}`) {
+      fail(
+        "a nested transaction is a savepoint, and cannot have a mode or an isolation level of its own",
+      );
+    }
+  }
 
   /** Puts one of the driver's queries in line for when it is awaited. */
   adopt<Pending extends PromiseLike<unknown>>(pending: Pending): Pending {
@@ -52,8 +64,14 @@ export class Statements {
       if (wasSpoilt) this.failure = undefined;
     }, (error) => this.failure ??= error);
     try {
+      if (this.#halt) throw this.#halt;
       if (connection.status === "I") throw ended();
-      for (const part of query.parts ?? [query]) this.#prepare(part);
+      // One part of a batch can change how the next is read.
+      const isStandard = !query.parts &&
+        connection.parameters.standard_conforming_strings === "on";
+      for (const part of query.parts ?? [query]) {
+        this.#prepare(part, isStandard);
+      }
       send(query);
     } catch (error) {
       query.reject(error);
@@ -62,10 +80,12 @@ export class Statements {
     if (!query.cursorFn) await answered;
   }
 
-  #prepare(query: Query): void {
+  #prepare(query: Query, isStandard: boolean): void {
     const built = query.build();
-    if (ENDS_TRANSACTION.test(built.text)) {
-      throw new Error(
+    // It would drop the caller's role, and leave the connection's own, which
+    // bypasses RLS.
+    if (endsTransaction(built.text, isStandard)) {
+      throw this.failure = this.#halt = new Error(
         "A transaction commits when its callback returns, and rolls back when that throws.",
       );
     }

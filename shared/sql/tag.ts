@@ -1,5 +1,7 @@
 import { readFile } from "node:fs/promises";
+import { fail } from "../lib/shapes.ts";
 import type { postgres } from "./driver.ts";
+import { reservation } from "./reserved.ts";
 import type { Statements } from "./statements.ts";
 
 /**
@@ -9,7 +11,18 @@ import type { Statements } from "./statements.ts";
  */
 export type Sql =
   & postgres.ISql
-  & Pick<postgres.TransactionSql, "savepoint" | "begin">;
+  & Pick<postgres.TransactionSql, "savepoint" | "begin">
+  & {
+    /** One statement in a savepoint of its own. */
+    savepoint(
+      strings: TemplateStringsArray,
+      ...values: unknown[]
+    ): Promise<postgres.RowList<postgres.Row[]>>;
+    /** The same transaction again, for Kysely. */
+    reserve(): Promise<Sql & { release(): void }>;
+    /** Does nothing, since the connection is the pool's. */
+    end(): Promise<void>;
+  };
 
 /** Runs a callback inside a savepoint. */
 export type Nest = (work: (sql: Sql) => unknown) => Promise<unknown>;
@@ -25,9 +38,11 @@ export function createTag(statements: Statements, nest: Nest): Sql {
     // The tag also makes identifiers and lists of values, which are never sent.
     return made instanceof Promise ? statements.adopt(made) : made;
   };
-  // A name or a mode may come first. Neither means anything to a savepoint.
-  const savepoint = (...args: unknown[]): Promise<unknown> =>
-    nest(args.at(-1) as Parameters<Nest>[0]);
+  const nestLast = (args: unknown[]): Promise<unknown> => {
+    const work = args.at(-1);
+    if (typeof work !== "function") fail("a savepoint needs a callback");
+    return nest(work as Parameters<Nest>[0]);
+  };
   const { types, typed, identifier, json } = driver;
   const sql = Object.assign(inLine(driver), {
     types,
@@ -40,8 +55,20 @@ export function createTag(statements: Statements, nest: Nest): Sql {
       await sql.unsafe(await readFile(path, "utf8"), values),
     notify: async (channel: string, payload: string) =>
       await sql`select pg_notify(${channel}, ${String(payload)})`,
-    savepoint,
-    begin: savepoint,
+    // A name may come first, and is of no use.
+    savepoint: async (...args: unknown[]) =>
+      await (Array.isArray(args[0])
+        ? nest((inner) => Reflect.apply(inner, undefined, args))
+        : nestLast(args)),
+    async begin(...args: unknown[]) {
+      if (args.length > 1) statements.checkNestedMode(String(args[0] ?? ""));
+      return await nestLast(args);
+    },
+    reserve() {
+      const own = reservation(statements, inLine(driver.unsafe) as never);
+      return Promise.resolve(Object.assign(createTag(statements, nest), own));
+    },
+    end: () => Promise.resolve(),
     // Drizzle writes to these. The pool's own would hold the password, and be
     // shared with other callers.
     options: { parsers: statements.parsers, serializers: {} },

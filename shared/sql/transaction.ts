@@ -2,8 +2,9 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { ACCESS, type Access } from "../clients/context.ts";
 import { Refusal, unavailable } from "../http/refusals.ts";
 import { checkShape, fail, is, optional, type Shape } from "../lib/shapes.ts";
+import { isLost } from "./faults.ts";
 import { poolFor } from "./pool.ts";
-import { begin, commit, isLost, rollBack } from "./session.ts";
+import { begin, commit, rollBack } from "./session.ts";
 import { Statements } from "./statements.ts";
 import { createTag, type Nest, type Sql } from "./tag.ts";
 
@@ -25,7 +26,6 @@ export type Settled<Result> = Result extends readonly unknown[]
 interface Scope {
   readonly access: Access;
   readonly statements: Statements;
-  readonly isolation: string | undefined;
   readonly parent?: Scope;
   /**
    * Its savepoints take turns, since rolling one back would undo a later one
@@ -77,8 +77,8 @@ export async function transaction<Result>(
   // On a second connection it would wait for this one's locks, or for a place
   // in the pool.
   const outer = innermost((scope) => scope.access === access);
-  if (outer && isolation && isolation !== outer.isolation) {
-    fail("a nested transaction cannot change the isolation level");
+  if (isolation) {
+    outer?.statements.checkNestedMode(`isolation level ${isolation}`);
   }
   const done = outer ? nest(outer, work) : outermost(access, work, isolation);
   return await done as Settled<Result>;
@@ -89,14 +89,17 @@ async function outermost(
   work: Parameters<Nest>[0],
   isolation: string | undefined,
 ): Promise<unknown> {
-  const pool = poolFor(access.environment.read);
+  const pool = await poolFor(access.environment.read);
   const session = await begin(pool, access.claims, isolation);
-  const statements = new Statements(session);
+  const statements = new Statements(session, isolation);
   try {
-    const result = await run({ access, statements, isolation }, work);
+    const result = await run({ access, statements }, work);
     statements.isOpen = false;
     if (session.connection.status === "I") {
       throw new Error("A statement ended the transaction before its time.");
+    }
+    if (statements.awaitsCommit) {
+      throw new Error("A nested transaction was begun, and never ended.");
     }
     await commit(session);
     return result;
@@ -137,7 +140,7 @@ function nest(outer: Scope, work: Parameters<Nest>[0]): Promise<unknown> {
 
 /** Calls `work`, and waits for whatever it has begun and not awaited. */
 async function run(
-  base: Pick<Scope, "access" | "statements" | "isolation">,
+  base: Pick<Scope, "access" | "statements">,
   work: Parameters<Nest>[0],
 ): Promise<unknown> {
   const { statements } = base;

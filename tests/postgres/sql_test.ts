@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import fs from "node:fs";
 import { appKey, createAppKey } from "../../shared/app_keys.ts";
 import { transaction } from "../../shared/sql.ts";
 import { postgres as connect } from "../../shared/sql/driver.ts";
@@ -215,23 +216,84 @@ const STEPS = {
     await assert.rejects(kept.query, /has ended/);
     await assert.rejects(kept.sql`select 1`, /has ended/);
     await assert.rejects(kept.sql.savepoint(() => {}), /has ended/);
-    for (const name of ["release", "end", "reserve"]) {
-      assert.equal(kept.sql[name], undefined);
-    }
+    const reserved = await kept.sql.reserve();
+    await assert.rejects(reserved`select 1`, /has ended/);
+    assert.equal(kept.sql.release, undefined);
+  },
+
+  async "nothing runs after a statement that would end the transaction"(
+    { postgres, newUser },
+  ) {
+    // A sequence counts what ran, whatever is rolled back.
+    await postgres.sql("create sequence ran; grant usage on ran to public");
+    const user = await newUser();
+    const next = "select nextval('ran')";
+    const quietly = (pending) => pending.catch(() => {});
+    const ways = [
+      (sql, text) => sql.unsafe(text),
+      (sql, text) => sql.unsafe(`${text}; ${next}`),
+      (sql, text) => sql`${sql.unsafe(text)}`.simple(),
+      (sql, text) => sql.batch([sql.unsafe(text), sql.unsafe(next)]),
+      (sql, text) => Promise.all([sql.unsafe(text), sql.unsafe(next)]),
+      (sql, text) => sql.savepoint((sql) => sql.unsafe(text)),
+      (sql, text) => Array.fromAsync(sql.unsafe(text).cursor()),
+      async (sql, text) => await (await sql.reserve()).unsafe(text),
+    ];
     for (
-      const text of ["commit", " ROLLBACK and chain", "end", "select 1; commit"]
+      const text of [
+        "commit",
+        " ROLLBACK and chain",
+        "/* x */ commit and chain",
+        "select 1; commit; begin",
+        "-- x\n;end",
+        "prepare/**/transaction 'a'",
+      ]
     ) {
-      let after;
-      await assert.rejects(user.run(async (sql) => {
-        await sql.unsafe(text).catch(() => {});
-        after = await whoAmI(sql).catch(() => undefined);
-      }));
-      assert.notEqual(after?.role, "postgres", text);
+      for (const way of ways) {
+        await assert.rejects(
+          user.run(async (sql) => {
+            await add(sql, "lost");
+            await quietly(way(sql, text));
+            await quietly(sql.unsafe(next));
+          }),
+          /commits when its callback returns/,
+          `${text} by ${way}`,
+        );
+      }
     }
     await assert.rejects(
-      user.run((sql) => sql.unsafe("select 1; rollback")),
-      /ended the transaction/,
+      user.run(async (sql) => {
+        await sql`set local standard_conforming_strings = off`;
+        await sql.unsafe(String.raw`select '\''; commit; ${next} --'`);
+      }),
+      /commits when its callback returns/,
     );
+    assert.equal(await postgres.sql(next), "1");
+    assert.deepEqual(await bodiesOf(user), []);
+    await user.run((sql) => sql.unsafe(String.raw`select '\', '; commit'`));
+  },
+
+  async "a savepoint takes a tagged statement, and no mode"({ newUser }) {
+    const user = await newUser();
+    await user.run(async (sql) => {
+      const tagged = (body) =>
+        sql.savepoint`insert into notes (body) values (${body}) returning body`;
+      assert.deepEqual([...await tagged("tagged")], [{ body: "tagged" }]);
+      await assert.rejects(tagged(""), { code: "23514" });
+      for (const mode of ["read only", "isolation level read committed"]) {
+        await assert.rejects(
+          sql.begin(mode, (sql) => add(sql, "lost")),
+          /cannot have a mode/,
+        );
+      }
+      await sql.begin((sql) => add(sql, "plain"));
+      await sql.begin(
+        "ISOLATION level  serializable",
+        (sql) => add(sql, "same"),
+      );
+      await assert.rejects(sql.savepoint("named"), /needs a callback/);
+    }, { isolation: "serializable" });
+    assert.deepEqual(await bodiesOf(user), ["tagged", "plain", "same"]);
   },
 
   async "a statement that comes during the commit is not sent after it"(
@@ -266,7 +328,7 @@ const STEPS = {
           sql.unsafe("select nextval('counter'), pg_sleep(0.02); set role anon")
         ),
     );
-    const pool = poolFor(() => url);
+    const pool = await poolFor(() => url);
     assert.equal((await whoAmI(pool)).role, "postgres");
     await assert.rejects(pool`select lastval()`, { code: "55000" });
   },
@@ -549,16 +611,23 @@ onPostgres("sql.ts on Postgres", {
       await callWith("sslmode=require")(),
       "503 upstream_unavailable",
     );
-    const trusting = callWith(
-      `sslmode=verify-full&sslrootcert=${await postgres.secure()}`,
-    );
+    const authority = await postgres.secure();
+    const trusting = callWith(`sslmode=verify-full&sslrootcert=${authority}`);
     assert.equal(
       await callWith("sslmode=verify-full")(),
       "503 upstream_unavailable",
     );
-    assert.deepEqual([...new Set(await times(2 * POOL_SIZE, trusting))], [
-      "200 secure",
-    ]);
+    // As the Edge Runtime has it during a request.
+    const { readFileSync } = fs;
+    fs.readFileSync = () => assert.fail("blocklisted on the current context");
+    try {
+      assert.deepEqual([...new Set(await times(2 * POOL_SIZE, trusting))], [
+        "200 secure",
+      ]);
+      assert.equal(await callWith(`sslrootcert=${authority}`)(), "200 secure");
+    } finally {
+      fs.readFileSync = readFileSync;
+    }
     await postgres.stop();
     await postgres.start();
     assert.equal(await trusting(), "200 secure");
