@@ -19,6 +19,11 @@ Deno.test("bad arguments get a sentence, exit code 2 and no stack trace", async 
       [["dev", "--port", String(taken.addr.port)], /is taken.*--port/],
       [["add"], /Name the project's folder/],
       [["add", "a", "b"], /Too many arguments/],
+      [
+        ["add", "--function", "a", "--function=b"],
+        /--function may be given only once/,
+      ],
+      [["dev", "--port", "1", "--port", "2"], /--port may be given only once/],
       [["doctor", "--jsno"], /Unknown option/],
       [["doctor", "docs"], /has no supabase\/config/],
       [["doctor", "--url", "example"], /--url must be/],

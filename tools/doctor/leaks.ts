@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { messageOf } from "../lib/command.ts";
 import { maskKeys } from "../lib/secrets.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
-import { unignoredFiles } from "./leaks/files.ts";
+import { unignoredFiles } from "../lib/git.ts";
 import { scanFile } from "./leaks/scan.ts";
 import { merged, type Report } from "./report.ts";
 

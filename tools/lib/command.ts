@@ -34,6 +34,7 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
   let parsed: Parsed<Options>;
   try {
     parsed = parseArgs({ args, options, allowPositionals: true });
+    checkRepeats(args, options);
     if (parsed.positionals.length > maxPositionals) {
       throw new Error("Too many arguments");
     }
@@ -50,6 +51,24 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
         : `Failed: ${messageOf(error)}`,
     );
     Deno.exit(2);
+  }
+}
+
+/** `parseArgs` keeps the last value of a flag that takes one, and drops the others in silence. */
+function checkRepeats(args: string[], options: ParseArgsOptionsConfig): void {
+  const { tokens } = parseArgs({
+    args,
+    options,
+    allowPositionals: true,
+    tokens: true,
+  });
+  const values = new Map<string, string | undefined>();
+  for (const token of tokens) {
+    if (token.kind !== "option" || options[token.name].multiple) continue;
+    if (values.has(token.name) && values.get(token.name) !== token.value) {
+      throw new Error(`--${token.name} may be given only once`);
+    }
+    values.set(token.name, token.value);
   }
 }
 

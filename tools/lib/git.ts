@@ -1,3 +1,5 @@
+import { resolve } from "node:path";
+
 /** The paths below a folder that git tracks, or would. */
 export async function unignoredFiles(folder: string): Promise<string[]> {
   const list = ["ls-files", "-z", "--cached", "--others", "--exclude-standard"];
@@ -13,6 +15,18 @@ export async function unignoredFiles(folder: string): Promise<string[]> {
   } finally {
     Deno.removeSync(empty, { recursive: true });
   }
+}
+
+/** The top of the repository that holds a folder, or the folder itself if none does. */
+export async function repositoryRoot(folder: string): Promise<string> {
+  const [up = ""] = await git(folder, ["rev-parse", "--show-cdup"]).catch(
+    () => [],
+  );
+  const isIgnored = await git(folder, ["check-ignore", "--quiet", "."]).then(
+    () => true,
+    () => false,
+  );
+  return isIgnored ? folder : resolve(folder, up.trim());
 }
 
 async function git(cwd: string, args: string[]): Promise<string[]> {
