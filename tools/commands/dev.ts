@@ -16,7 +16,9 @@ Keys and data are new at each start. An edit to a function counts on its next ca
   --offline  Try no CDN: replace URL imports with npm's packages at once.
   command    Runs with SUPABASE_URL, SUPABASE_PUBLISHABLE_KEY, SUPABASE_SECRET_KEY,
              SUPABASE_DB_URL and the functions' other variables set. Then everything
-             stops, and dev exits with the command's code.`;
+             stops, and dev exits with the command's code.
+
+To run a cron job now, POST /cron/v1/<name> with a secret key in apikey.`;
 
 const DEFAULT_PORT = 54321;
 

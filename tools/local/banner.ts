@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
 import { ROOT } from "../lib/files.ts";
 import type { Project } from "../project/mod.ts";
+import { listJobs } from "./outbound/jobs.ts";
 import type { Stack } from "./stack.ts";
-import { signUp } from "./users.ts";
+import { addAccount } from "./users.ts";
 
 /** The stack's address and keys, and calls to try. */
 export async function bannerOf(
@@ -11,7 +12,7 @@ export async function bannerOf(
 ): Promise<string> {
   const { url, keys: { publishable, secret, anon, serviceRole } } = stack;
   // A project's trigger may turn down a user who comes with no details.
-  const user = await signUp(stack).catch(() => undefined);
+  const user = await addAccount(stack).catch(() => undefined);
   const call = (slug: string, apikey: string, token?: string): string =>
     `curl ${url}/functions/v1/${slug} -H "apikey: ${apikey}"${
       token ? ` -H "Authorization: Bearer ${token}"` : ""
@@ -49,6 +50,12 @@ legacy service_role  ${serviceRole}
 database             ${stack.variables.SUPABASE_DB_URL}
 functions            ${slugs.join(", ") || "none yet"}`,
     ...examples,
+    ...(await listJobs(stack.database.postgres)).slice(0, 1).map(({ name }) =>
+      `# Run a cron job now\ncurl -X POST ${url}/cron/v1/${
+        encodeURIComponent(name).replace(/[!'()*]/g, (mark) =>
+          `%${mark.charCodeAt(0).toString(16)}`)
+      } -H "apikey: ${secret.default}"`
+    ),
     "Ctrl-C stops it.",
   ].join("\n\n");
 }

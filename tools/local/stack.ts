@@ -1,3 +1,4 @@
+import { watchAutomaticGrants } from "./automatic_grants.ts";
 import { type Database, startDatabase } from "./database/mod.ts";
 import { UserError } from "../lib/command.ts";
 import { ROOT } from "../lib/files.ts";
@@ -5,6 +6,10 @@ import { readProject } from "../project/mod.ts";
 import { Functions, type Host } from "./functions/mod.ts";
 import { createGateway } from "./gateway/mod.ts";
 import { newProjectKeys, type ProjectKeys } from "./gateway/keys.ts";
+import { Courier } from "./outbound/courier.ts";
+import { answerJob } from "./outbound/jobs.ts";
+import { StoredKeys } from "./outbound/stored_keys.ts";
+import { ownFunctions } from "./outbound/targets.ts";
 import { type Output, SILENT } from "./output.ts";
 import { hostInProcesses } from "./functions/processes.ts";
 import { Reaper } from "./functions/reaper.ts";
@@ -61,7 +66,13 @@ export async function startStack(
   const url = `http://127.0.0.1:${server.addr.port}`;
 
   // A fault in them shows now, and not at some later call.
-  ownVariables(project, output);
+  const own = ownVariables(project, output);
+  const targets = ownFunctions(
+    { project, url, variables: own, output },
+    (request) => functions.call(request, "127.0.0.1"),
+  );
+  const stored = new StoredKeys(project, keys, url, own);
+  const courier = new Courier(targets, stored, output);
 
   output.stage("Starting the database and fetching the functions' imports…");
   const reaper = resources.use(new Reaper());
@@ -72,6 +83,14 @@ export async function startStack(
       port: 0,
       onProgress: output.step,
       watch: (child) => reaper.watch(child),
+      local: {
+        functions: targets,
+        async onBuilt(sql, script): Promise<void> {
+          (await stored.fill(sql, script)).forEach(output.notice);
+          await courier.passOverQueue(sql);
+        },
+        onQueued: () => courier.wake(database),
+      },
     }).then((started) => resources.use(started)),
     (async () =>
       resources.use(
@@ -80,20 +99,28 @@ export async function startStack(
   ] as const;
   // If one fails, the other must have started before it can be stopped.
   await Promise.allSettled(starting);
-  const [database, workers] = await Promise.all(starting);
+  const [database, workers]: [Database, Host] = await Promise.all(starting);
   database.notices.forEach(output.notice);
 
-  const functions = new Functions(folder, keys, workers, output);
+  const functions: Functions = new Functions(folder, keys, workers, output);
   const currentVariables = (): Promise<Record<string, string>> =>
     stackVariables(keys, url, database.url);
   const variables = await currentVariables();
   functions.restart(variables);
 
-  const gateway = createGateway(keys, database.fetch, url);
-  route = (request, { remoteAddr }) =>
-    new URL(request.url).pathname.startsWith("/functions/v1/")
+  const gateway = createGateway(
+    keys,
+    await watchAutomaticGrants(database, output),
+    url,
+  );
+  route = (request, { remoteAddr }) => {
+    const { pathname } = new URL(request.url);
+    return pathname.startsWith("/functions/v1/")
       ? functions.call(request, remoteAddr.hostname)
+      : pathname.startsWith("/cron/v1/")
+      ? answerJob(request, keys, database, courier)
       : gateway(request);
+  };
   const running = resources.move();
   return {
     url,

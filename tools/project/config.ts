@@ -17,6 +17,8 @@ export type Settings = Record<string, unknown>;
 export interface Config extends TextFile {
   readonly path: string;
   readonly values: Settings;
+  /** Another config file, which the CLI passes over for this one. */
+  readonly ignored?: string;
 }
 
 /** The CLI's own settings nest less than ten deep. */
@@ -44,7 +46,12 @@ export function readConfig(folder: string): Config {
     throw new UserError(`Both ${path} and ${second} exist. Remove one.`);
   }
   const file = readSettingsFile(path);
-  return { ...file, path, values: parseConfig(path, file.text) };
+  return {
+    ...file,
+    path,
+    values: parseConfig(path, file.text),
+    ignored: second,
+  };
 }
 
 /** An error names the line but does not quote it, since a config may hold secrets. */

@@ -30,7 +30,18 @@ export function findProject(folder?: string): Project {
       }`,
     );
   }
-  return readProject(candidates[0] ?? start);
+  const project = readProject(candidates[0] ?? start);
+  const { path, ignored } = project.config;
+  if (ignored) {
+    console.error(
+      `Note: supabase/${
+        basename(ignored)
+      } is ignored, since the Supabase CLI reads supabase/${
+        basename(path)
+      } when there are both.`,
+    );
+  }
+  return project;
 }
 
 function ancestors(path: string): string[] {

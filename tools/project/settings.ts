@@ -61,6 +61,11 @@ export function overlay(settings: Settings, overrides: Settings): Settings {
   return { ...settings, ...Object.fromEntries(merged) };
 }
 
+/** A switch that is off unless set. */
+export function isOn(settings: Settings, name: string): boolean {
+  return name in withoutUnset(settings) && flag(settings, name);
+}
+
 /** A switch, in any spelling that the CLI takes. It is on unless set. */
 export function flag(settings: Settings, name: string): boolean {
   const value = String(settings[name] ?? true);

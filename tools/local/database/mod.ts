@@ -1,5 +1,7 @@
 import { maskKeys } from "../../lib/secrets.ts";
 import type { Project } from "../../project/mod.ts";
+import { authSettings } from "./api/auth_settings.ts";
+import type { OwnFunctions } from "./api/hooks.ts";
 import { createApi } from "./api/mod.ts";
 import { createUser, findUser, updateUser } from "./api/users.ts";
 import { addBuckets, configuredBuckets } from "./buckets.ts";
@@ -36,10 +38,12 @@ export interface Database extends AsyncDisposable {
   readonly skipped: readonly Skipped[];
   /** The stand-ins that the project leans on, and that do nothing. */
   readonly inert: readonly string[];
-  /** A sentence for each skipped statement, and a last one on `inert`. */
+  /** A sentence for each skipped statement, some on Auth's settings, and a last one on `inert`. */
   readonly notices: readonly string[];
   /** The sentence on `inert` alone. */
   readonly inertNotice: string | undefined;
+  /** Does some work in a superuser's new session, while nobody else uses the database. */
+  use<Value>(work: (sql: Sql) => Promise<Value>): Promise<Value>;
   /** Runs SQL that may change the schema. */
   migrate(sql: string): Promise<void>;
   /** Adds a confirmed user, past the project's triggers, which may be broken. */
@@ -73,18 +77,38 @@ export interface DatabaseOptions {
   readonly watch?: Watch;
   /** Called before each SQL file. */
   readonly onProgress?: (file: string) => void;
+  /** Without it, as in the doctor, nothing leaves the database. */
+  readonly local?: LocalStack;
+}
+
+/** The stack round a database, which takes what leaves it. */
+export interface LocalStack {
+  readonly functions: OwnFunctions;
+  /** Called after each build, before anybody else uses the database. */
+  onBuilt(sql: Sql, script: readonly SqlFile[]): Promise<void>;
+  /** Called when pg_net has queued a request, in a transaction that may yet be undone. */
+  onQueued(): void;
 }
 
 /** Builds a project's database in memory. A statement that fails is skipped, and listed. */
 export async function startDatabase(
   project: Project,
-  { jwtSecret, seed = false, port, statementSeconds = 60, watch, onProgress }:
-    DatabaseOptions,
+  {
+    jwtSecret,
+    seed = false,
+    port,
+    statementSeconds = 60,
+    watch,
+    onProgress,
+    local,
+  }: DatabaseOptions,
 ): Promise<Database> {
   await using resources = new AsyncDisposableStack();
+  const auth = authSettings(project.settings, local?.functions);
   const api = createApi(
     project.settings,
     apiSettings(project.settings),
+    auth,
     jwtSecret,
   );
   const buckets = configuredBuckets(project);
@@ -100,18 +124,23 @@ export async function startDatabase(
     stoppers,
   );
 
+  const furnish = async (engine: Engine): Promise<void> => {
+    await addBuckets(engine, buckets, seed);
+    await local?.onBuilt(engine, script);
+    engine.onQueued = () => local?.onQueued();
+  };
   const users: { id: string; email: string }[] = [];
   const session = new Session(engine, async () => {
     console.warn(
       "A statement stopped the local database. It is built again from the project's files.",
     );
     const { engine } = await build(script, options, stoppers);
-    await addBuckets(engine, buckets, seed);
+    await furnish(engine);
     for (const user of users) await insertUser(engine, user);
     return engine;
   });
   resources.defer(() => session.close());
-  await addBuckets(engine, buckets, seed);
+  await furnish(engine);
   listener?.serve(session);
 
   const superuser = new KeptSettings();
@@ -138,7 +167,11 @@ export async function startDatabase(
         : [];
     },
   );
-  const inert = inertExtensions(textOf(script), createdExtensions(script));
+  const inert = inertExtensions(
+    textOf(script),
+    createdExtensions(script),
+    local !== undefined,
+  );
   const inertNotice = inert.size === 0
     ? undefined
     : `These are inert stand-ins: ${
@@ -148,7 +181,12 @@ export async function startDatabase(
   const close = (): Promise<void> => running.disposeAsync();
   return {
     fetch: (request) =>
-      api.fetch(request, (answer) => session.use(api, answer)),
+      api.fetch(
+        request,
+        (respond) =>
+          session.use(api, (engine, standAside) =>
+            respond(engine, false, standAside)),
+      ),
     postgres: {
       query: (sql, params) => run(sql, (engine) => engine.query(sql, params)),
       exec: (sql) => run(sql, (engine) => engine.exec(sql)),
@@ -165,8 +203,10 @@ export async function startDatabase(
           partly ? "a foreign key in " : ""
         }${file}:${line} (${statement}): ${reason}`
       ),
+      ...auth.notices,
       ...inertNotice ? [inertNotice] : [],
     ],
+    use: (work) => session.use({}, work),
     async migrate(sql) {
       await session.use(
         {},

@@ -14,6 +14,9 @@ export interface Lease {
   release(): void;
 }
 
+/** Lets others have the session until a promise settles, and gives the engine that is then in use. */
+export type StandAside = (until: Promise<unknown>) => Promise<Engine>;
+
 /**
  * An engine that has stopped is built anew, but not over and over, since each
  * time takes seconds.
@@ -63,13 +66,18 @@ export class Session {
   /** Does some work under a lease of its own. */
   async use<Value>(
     tenant: Tenant,
-    work: (engine: Engine) => Promise<Value>,
+    work: (engine: Engine, standAside: StandAside) => Promise<Value>,
   ): Promise<Value> {
-    const { engine, release } = await this.lease(tenant);
+    let lease = await this.lease(tenant);
     try {
-      return await work(engine);
+      return await work(lease.engine, async (until) => {
+        lease.release();
+        await Promise.allSettled([until]);
+        lease = await this.lease(tenant);
+        return lease.engine;
+      });
     } finally {
-      release();
+      lease.release();
     }
   }
 

@@ -11,6 +11,7 @@ import {
 import type { ProjectKeys } from "../gateway/keys.ts";
 import type { Output } from "../output.ts";
 import { relay } from "../gateway/relay.ts";
+import { verifyJwtAdvice } from "./guarded.ts";
 import { ownVariables, secretsFile } from "./variables.ts";
 import { verifyJwtRefusal } from "../gateway/verify_jwt.ts";
 import { Watch } from "./watch.ts";
@@ -38,11 +39,14 @@ export interface Host extends AsyncDisposable {
 
 /** One function as its files were at one time. It boots at its first call. */
 interface Version {
+  readonly project: Project;
   readonly edgeFunction: EdgeFunction;
   readonly variables: Record<string, string>;
   readonly watch: Watch;
   readonly calls: Set<Promise<unknown>>;
   worker?: Promise<Worker>;
+  /** Whether the gateway has refused a call to it. */
+  refused?: boolean;
 }
 
 /** As on the platform. */
@@ -96,7 +100,13 @@ export class Functions {
     const { slug, verifyJwt } = version.edgeFunction;
     const refusal = verifyJwt && request.method !== "OPTIONS" &&
       await verifyJwtRefusal(this.keys, request.headers);
-    if (refusal) return refusal;
+    if (refusal) {
+      const advice = !version.refused &&
+        verifyJwtAdvice(version.project, version.edgeFunction);
+      if (advice) this.output.log(slug, advice);
+      version.refused = true;
+      return refusal;
+    }
 
     let worker: Worker;
     try {
@@ -150,6 +160,7 @@ export class Functions {
       SUPABASE_FUNCTION_SLUG: slug,
     };
     const version = {
+      project,
       edgeFunction,
       variables,
       watch,

@@ -38,8 +38,8 @@ export function createGateway(
 
     const apikey = request.headers.get("apikey") ?? "";
     const kind = kindOf(keys, apikey);
-    // Storage asks for no key, since a public or signed URL carries none.
-    if (!kind && !pathname.startsWith("/storage/")) {
+    // A public or signed URL carries no key, nor does the link in a mail.
+    if (!kind && !/^\/(storage\/|auth\/v1\/verify$)/.test(pathname)) {
       return unauthorized(
         apikey ? "Invalid API key" : "No API key found in request",
       );

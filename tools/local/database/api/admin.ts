@@ -1,15 +1,20 @@
 import { createHash, randomInt } from "node:crypto";
 import type { Sql } from "../engine/mod.ts";
+import type { AuthSettings } from "./auth_settings.ts";
 import { bearerClaims, type Exchange } from "./exchange.ts";
+import { admitNewcomer } from "./newcomers.ts";
+import { checkPassword } from "./passwords.ts";
 import {
   type Attributes,
   AuthRefusal,
   bodyOf,
+  checkEmail,
   createUser,
   findUser,
   selectUsers,
   updateUser,
   type User,
+  userAt,
 } from "./users.ts";
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
@@ -17,6 +22,7 @@ const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 /** Answers the routes behind `supabase.auth.admin`, which Lite does not have. */
 export async function answerAdmin(
   exchange: Exchange,
+  settings: AuthSettings,
   path: string,
 ): Promise<Response> {
   const { request, sql } = exchange;
@@ -38,6 +44,9 @@ export async function answerAdmin(
     case "PUT /admin/users/:id": {
       const user = await userOf(sql, id);
       await check(sql, body, id);
+      if (body.password) {
+        checkPassword(settings.passwords, String(body.password));
+      }
       await updateUser(sql, user, body);
       return Response.json(await userOf(sql, id));
     }
@@ -51,12 +60,22 @@ export async function answerAdmin(
     case "GET /admin/users/:id/factors":
       await userOf(sql, id);
       return Response.json([]);
-    case "POST /invite":
-      return Response.json(
-        (await makeLink(sql, url, { ...body, type: "invite" })).user,
-      );
+    case "POST /invite": {
+      const { user, link } = await makeLink(exchange, settings, {
+        ...body,
+        type: "invite",
+      });
+      exchange.mail.push({
+        userId: user.id,
+        email_action_type: "invite",
+        token: link.email_otp,
+        token_hash: link.hashed_token,
+        redirect_to: link.redirect_to,
+      });
+      return Response.json(user);
+    }
     case "POST /admin/generate_link": {
-      const { user, link } = await makeLink(sql, url, body);
+      const { user, link } = await makeLink(exchange, settings, body);
       return Response.json({ ...user, ...link });
     }
     default:
@@ -132,23 +151,10 @@ async function listUsers(sql: Sql, { searchParams }: URL): Promise<Response> {
 /** Refuses what Auth would, before anything is written. */
 async function check(
   sql: Sql,
-  { email, phone, password, ban_duration }: Attributes,
+  { email, phone, ban_duration }: Attributes,
   self?: string,
 ): Promise<void> {
-  if (email && !/^[^\s@]+@[^\s@]+$/.test(String(email))) {
-    throw new AuthRefusal(
-      400,
-      "validation_failed",
-      "Unable to validate email address: invalid format",
-    );
-  }
-  if (password && String(password).length < 6) {
-    throw new AuthRefusal(
-      422,
-      "weak_password",
-      "Password should be at least 6 characters.",
-    );
-  }
+  if (email) checkEmail(email);
   if (
     ban_duration && !/^(none|([\d.]+(h|ms|m|s))+)$/.test(String(ban_duration))
   ) {
@@ -216,10 +222,12 @@ async function deleteUser(
 
 /** Stores a one-time code as Lite does, so that its `/verify` takes it. */
 async function makeLink(
-  sql: Sql,
-  url: URL,
+  exchange: Exchange,
+  settings: AuthSettings,
   { type, email, password, data, redirect_to }: Attributes,
-): Promise<{ user: User; link: object }> {
+): Promise<{ user: User; link: Record<string, string> }> {
+  const { sql, request } = exchange;
+  const url = new URL(request.url);
   if (!["signup", "invite", "magiclink", "recovery"].includes(String(type))) {
     throw new AuthRefusal(
       400,
@@ -227,9 +235,8 @@ async function makeLink(
       "Invalid email action link type requested",
     );
   }
-  const [known] = await selectUsers(sql, "where email = lower($1)", [
-    email || null,
-  ]);
+  checkEmail(email);
+  const known = await userAt(sql, email);
   if (!known && type === "recovery") {
     throw new AuthRefusal(
       404,
@@ -239,8 +246,11 @@ async function makeLink(
   }
   const confirms = type === "signup" || type === "invite" || !known;
   if (confirms && known?.email_confirmed_at) await check(sql, { email });
-  const user = known ??
-    await addUser(sql, { email, password, user_metadata: data });
+  if (!known && password) checkPassword(settings.passwords, String(password));
+  const user = known ?? await userOf(
+    sql,
+    await admitNewcomer(exchange, settings, { email, password, data }),
+  );
 
   const email_otp = String(randomInt(1_000_000)).padStart(6, "0");
   const hashed_token = createHash("sha256").update(user.email + email_otp)
@@ -255,7 +265,7 @@ async function makeLink(
     ? "signup"
     : String(type);
   const target = url.searchParams.get("redirect_to") ??
-    String(redirect_to ?? "");
+    String(redirect_to ?? settings.siteUrl);
   const query = new URLSearchParams({
     token: hashed_token,
     type: verification_type,

@@ -1,46 +1,25 @@
 import { decodeJwt, type JWTPayload, SignJWT } from "npm:jose@6.3.1";
 import { isRecord } from "../../../../shared/lib/values.ts";
-import { section, type Settings } from "../../../project/config.ts";
-import { flag } from "../../../project/settings.ts";
 import { SqlError } from "../engine/mod.ts";
-import { wholeNumber } from "../settings.ts";
 import { answerAdmin } from "./admin.ts";
+import type { AuthSettings } from "./auth_settings.ts";
 import type { Exchange } from "./exchange.ts";
+import { hookFailure } from "./hooks.ts";
+import { admitNewcomer, forgetNewcomers } from "./newcomers.ts";
+import { checkPassword } from "./passwords.ts";
 import {
+  type Attributes,
   AuthRefusal,
   bodyOf,
-  createUser,
+  checkEmail,
   findUser,
   type User,
+  userAt,
 } from "./users.ts";
 
-/** What a project's config says of Auth. */
-export interface AuthSettings {
-  readonly forLite: object;
-  readonly anonymousSignIns: boolean;
-  /** The Postgres function that may change a token's claims, quoted. */
-  readonly tokenHook: string | undefined;
-}
-
-/** Reads `[auth]`. No mail is sent here, so an address never needs confirming. */
-export function authSettings(settings: Settings): AuthSettings {
-  const auth = section(settings, "auth");
-  const hook = section(section(auth, "hook"), "custom_access_token");
-  const [, schema, name] =
-    /^pg-functions:\/\/\w+\/(\w+)\/(\w+)$/.exec(String(hook.uri)) ?? [];
-  const isOn = (table: Settings, name: string): boolean =>
-    name in table && flag(table, name);
-  return {
-    forLite: {
-      jwt_expiry: wholeNumber(auth, "jwt_expiry") || 3600,
-      email: { enable_confirmations: false },
-    },
-    anonymousSignIns: isOn(auth, "enable_anonymous_sign_ins"),
-    tokenHook: name && isOn(hook, "enabled")
-      ? `"${schema}"."${name}"`
-      : undefined,
-  };
-}
+/** Auth signs no token that a hook has left without one of these. */
+const REQUIRED_CLAIMS =
+  "aud exp iat sub email phone role aal session_id is_anonymous".split(" ");
 
 /**
  * Answers `/auth/v1`: Lite's routes with Auth's fuller users and tokens, and
@@ -54,6 +33,8 @@ export async function answerAuth(
     const response = await route(exchange, settings);
     const fault = exchange.fault();
     if (fault) throw fault;
+    if (response.ok) await sendMail(exchange, settings);
+    else await forgetNewcomers(exchange);
     return response;
   } catch (error) {
     if (error instanceof AuthRefusal) return error.toResponse();
@@ -75,18 +56,23 @@ async function route(
   const { pathname, searchParams } = new URL(request.url);
   const path = pathname.slice("/auth/v1".length);
   if (path.startsWith("/admin/") || path === "/invite") {
-    return answerAdmin(exchange, path);
+    return answerAdmin(exchange, settings, path);
   }
 
-  const signUp = path === "/signup" && request.method === "POST" &&
-    await bodyOf(request.clone());
-  const anonymous = signUp && !signUp.email && !signUp.phone &&
-    settings.anonymousSignIns;
+  const call = `${request.method} ${path}`;
+  // A body that does not parse is left for Lite to refuse.
+  const fields = await bodyOf(request.clone()).catch(() => undefined);
+  const anonymous = fields && call === "POST /signup" && !fields.email &&
+    !fields.phone && settings.anonymousSignIns;
+  if (fields && !anonymous) await prepare(exchange, settings, call, fields);
   const response = anonymous
-    ? await signInAnonymously(exchange, signUp.data)
+    ? await signInAnonymously(exchange, settings, fields.data)
     : await exchange.lite(
       path === "/verify" ? await withKnownType(request) : request,
     );
+  if (call === "POST /token" && searchParams.get("grant_type") === "password") {
+    await reportAttempt(exchange, settings, fields?.email, response);
+  }
   const body = response.ok &&
     await response.clone().json().catch(() => undefined);
   if (!isRecord(body)) return response;
@@ -123,6 +109,84 @@ async function route(
   return Response.json({ ...body, user, access_token });
 }
 
+/** Checks a new password, and adds the user that Lite would otherwise add with no hook asked. */
+async function prepare(
+  exchange: Exchange,
+  settings: AuthSettings,
+  call: string,
+  { email, password, data, create_user }: Attributes,
+): Promise<void> {
+  const signsUp = call === "POST /signup";
+  if (password && (signsUp || call === "PUT /user")) {
+    checkPassword(settings.passwords, String(password));
+  }
+  const adds = signsUp
+    ? password
+    : /^POST \/(otp|magiclink)$/.test(call) && create_user !== false;
+  if (!adds || !email || await userAt(exchange.sql, email)) return;
+  checkEmail(email);
+  const id = await admitNewcomer(
+    exchange,
+    settings,
+    { email, data, password: signsUp && password },
+    (sub) => ({
+      sub,
+      email: String(email).toLowerCase(),
+      email_verified: false,
+      phone_verified: false,
+    }),
+  );
+  // Lite confirms an address at a sign-up, but not when it sends a code.
+  if (signsUp || settings.confirmations) return;
+  await exchange.sql.query(
+    "update auth.users set email_confirmed_at = now() where id = $1",
+    [id],
+  );
+}
+
+/** Tells the project's hook of a known user's try at a password. It may refuse even a right one. */
+async function reportAttempt(
+  exchange: Exchange,
+  { hooks: { password_verification_attempt: hook } }: AuthSettings,
+  email: unknown,
+  response: Response,
+): Promise<void> {
+  const user = hook && await userAt(exchange.sql, email);
+  if (!user) return;
+  // Auth looks at the password before it asks whether the address is confirmed.
+  const valid = response.ok ||
+    (await response.clone().text()).includes("email_not_confirmed");
+  const verdict = await hook(exchange, { user_id: user.id, valid });
+  if (verdict.decision !== "reject") return;
+  if (verdict.should_logout_user === true) {
+    await exchange.sql.query("delete from auth.sessions where user_id = $1", [
+      user.id,
+    ]);
+  }
+  throw new AuthRefusal(
+    400,
+    "invalid_credentials",
+    String(verdict.message || "Further password attempts will be rejected."),
+  );
+}
+
+async function sendMail(
+  exchange: Exchange,
+  { hooks: { send_email: hook } }: AuthSettings,
+): Promise<void> {
+  if (!hook) return;
+  const site_url = new URL("/auth/v1", exchange.request.url).href;
+  for (const { userId, ...mail } of exchange.mail) {
+    await hook(exchange, {
+      user: await findUser(exchange.sql, userId),
+      email_data: { token_new: "", token_hash_new: "", site_url, ...mail },
+    }).catch(async (error) => {
+      if (error instanceof AuthRefusal) await forgetNewcomers(exchange);
+      throw error;
+    });
+  }
+}
+
 /** Lite does not know two types of one-time code, though it stores them as it does two others. */
 async function withKnownType(request: Request): Promise<Request> {
   const known = (type: unknown): unknown =>
@@ -147,10 +211,11 @@ async function withKnownType(request: Request): Promise<Request> {
 /** Lite cannot make such a user, but it can refresh the session of one. */
 async function signInAnonymously(
   exchange: Exchange,
+  settings: AuthSettings,
   data: unknown,
 ): Promise<Response> {
   const { request, sql } = exchange;
-  const id = await createUser(sql, { user_metadata: data, is_anonymous: true });
+  const id = await admitNewcomer(exchange, settings, { data });
   const refresh_token = crypto.randomUUID();
   await sql.query(
     `with session as (
@@ -171,8 +236,8 @@ async function signInAnonymously(
 }
 
 async function claimsFor(
-  { sql }: Exchange,
-  { tokenHook }: AuthSettings,
+  exchange: Exchange,
+  { hooks: { custom_access_token: hook } }: AuthSettings,
   { id, email, phone, app_metadata, user_metadata, is_anonymous }: User,
   fromLite: JWTPayload,
   method: string,
@@ -184,27 +249,18 @@ async function claimsFor(
     aal: "aal1",
     amr: [{ method, timestamp: fromLite.iat }],
   };
-  if (!tokenHook) return claims;
-  const { rows: [{ result }] } = await sql.query(
-    `select ${tokenHook}($1::jsonb) as result`,
-    [{
-      user_id: id,
-      claims,
-      authentication_method: refreshed ? "token_refresh" : method,
-    }],
-  );
-  if (isRecord(result) && isRecord(result.error)) {
-    const status = Number(result.error.http_code);
-    throw new AuthRefusal(
-      status >= 400 && status < 600 ? status : 500,
-      "unknown",
-      String(result.error.message),
-    );
+  if (!hook) return claims;
+  const { claims: changed } = await hook(exchange, {
+    user_id: id,
+    claims: { iss: new URL("/auth/v1", exchange.request.url).href, ...claims },
+    authentication_method: refreshed ? "token_refresh" : method,
+  });
+  if (!isRecord(changed)) {
+    throw hookFailure("The access token hook returned no claims");
   }
-  if (isRecord(result) && isRecord(result.claims)) return result.claims;
-  throw new AuthRefusal(
-    500,
-    "unexpected_failure",
-    "The access token hook returned no claims",
+  const missing = REQUIRED_CLAIMS.filter((name) => !(name in changed));
+  if (missing.length === 0) return changed;
+  throw hookFailure(
+    `The access token hook left out these claims: ${missing.join(", ")}`,
   );
 }

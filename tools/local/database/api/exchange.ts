@@ -1,5 +1,6 @@
 import { type JWTPayload, jwtVerify } from "npm:jose@6.3.1";
 import type { Sql, SqlError } from "../engine/mod.ts";
+import type { Mail } from "./mail.ts";
 
 /** A request, and what it takes to answer it. */
 export interface Exchange {
@@ -12,6 +13,15 @@ export interface Exchange {
   lite(request: Request): Promise<Response>;
   /** The first error that Postgres raised for it, which Lite does not always pass on. */
   fault(): SqlError | undefined;
+  /**
+   * Commits, and lets others use the database while some work runs, since a
+   * hook's function may call it. Then a new transaction begins.
+   */
+  outside<Value>(work: () => Promise<Value>): Promise<Value>;
+  /** The mail that Auth would send for it, so far. */
+  readonly mail: Mail[];
+  /** The ids of the users who signed up or were invited by it. */
+  readonly newcomers: string[];
 }
 
 /** The claims of the request's Bearer token, if it has one. Throws jose's error for a bad one. */

@@ -4,19 +4,25 @@ import type { Settings } from "../../../project/config.ts";
 import { quietly } from "./quietly.ts";
 import { fileSizeLimit } from "../buckets.ts";
 import { type Engine, type Sql, SqlError } from "../engine/mod.ts";
-import { RESET_SETTINGS, type Tenant } from "../session.ts";
+import { RESET_SETTINGS, type StandAside, type Tenant } from "../session.ts";
 import type { ApiSettings } from "../settings.ts";
-import { answerAuth, authSettings } from "./auth.ts";
+import { answerAuth } from "./auth.ts";
+import type { AuthSettings } from "./auth_settings.ts";
 import { liteConnection } from "./connection.ts";
 import { answerData, failedData } from "./data.ts";
 import type { Exchange } from "./exchange.ts";
+import { keepingMailer, type Mail } from "./mail.ts";
 import { answerStorage } from "./storage/mod.ts";
 
 /**
  * Answers a request on an engine that is held for it. `nested` says that a
- * transaction is open already.
+ * transaction is open already, and then nobody can stand aside.
  */
-export type Responder = (engine: Engine, nested?: boolean) => Promise<Response>;
+export type Responder = (
+  engine: Engine,
+  nested?: boolean,
+  standAside?: StandAside,
+) => Promise<Response>;
 
 /** The Data API, Auth and Storage. */
 export interface Api extends Tenant {
@@ -41,6 +47,7 @@ const SCHEMA_VERSION = `
 export function createApi(
   settings: Settings,
   api: ApiSettings,
+  auth: AuthSettings,
   jwtSecret: string,
 ): Api {
   let engine: Engine;
@@ -57,7 +64,6 @@ export function createApi(
     exec: <Row>(text: string) => engine.exec<Row>(text).catch(noting),
   };
   const connection = liteConnection(sql);
-  const auth = authSettings(settings);
   const sizeLimit = fileSizeLimit(settings);
   const app = new App({
     connection,
@@ -68,14 +74,17 @@ export function createApi(
       pg_safe_update: true,
     },
     auth: { ...auth.forLite, enabled: true, jwt_secret: jwtSecret },
-    options: {
-      server: { apiKeys: false },
-      drivers: { email: { send: () => Promise.resolve() } },
-    },
+    options: { server: { apiKeys: false } },
   });
+  let mail: Mail[] = [];
+  app._mailer = keepingMailer((one) => mail.push(one));
   const secret = new TextEncoder().encode(jwtSecret);
 
-  async function answer(request: Request, nested = false): Promise<Response> {
+  async function answer(
+    request: Request,
+    nested = false,
+    standAside?: StandAside,
+  ): Promise<Response> {
     const [, service] = new URL(request.url).pathname.split("/");
     const isData = service === "rest";
     if (stale && isData) {
@@ -93,6 +102,18 @@ export function createApi(
       // Lite prints every SQL error, with its stack, before it answers with it.
       lite: (request) => quietly(() => app.fetch(request)),
       fault: () => fault,
+      async outside(work) {
+        if (!standAside) throw new Error("A scratch calls no HTTP hook");
+        if (fault) throw fault;
+        await engine.exec(`commit; ${RESET_SETTINGS}`);
+        const result = work();
+        engine = await standAside(result);
+        [fault, mail] = [undefined, exchange.mail];
+        await engine.exec("begin");
+        return result;
+      },
+      mail: mail = [],
+      newcomers: [],
     };
     fault = undefined;
     await engine.exec(nested ? "savepoint api" : "begin");
@@ -126,9 +147,13 @@ export function createApi(
       }
       const body = request.body && await request.bytes();
       try {
-        return await hold((held, nested) => {
+        return await hold((held, nested, standAside) => {
           engine = held;
-          return answer(new Request(url, { method, headers, body }), nested);
+          return answer(
+            new Request(url, { method, headers, body }),
+            nested,
+            standAside,
+          );
         });
       } catch (error) {
         return Response.json({ message: messageOf(error) }, { status: 503 });

@@ -18,13 +18,23 @@ export type Attributes = Record<string, unknown>;
 
 /** An error in Auth's own shape. */
 export class AuthRefusal extends Error {
-  constructor(readonly status: number, readonly code: string, message: string) {
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    message: string,
+    readonly details: object = {},
+  ) {
     super(message);
   }
 
   toResponse(): Response {
-    const { status, code, message } = this;
-    return Response.json({ code: status, error_code: code, msg: message }, {
+    const { status, code, message, details } = this;
+    return Response.json({
+      code: status,
+      error_code: code,
+      msg: message,
+      ...details,
+    }, {
       status,
     });
   }
@@ -81,6 +91,26 @@ export async function findUser(
   return (await selectUsers(sql, "where id = $1", [id]))[0];
 }
 
+/** The user with that address, if any. */
+export async function userAt(
+  sql: Sql,
+  email: unknown,
+): Promise<User | undefined> {
+  return (await selectUsers(sql, "where email = lower($1)", [email || null]))[
+    0
+  ];
+}
+
+/** Throws Auth's refusal of what is no address. */
+export function checkEmail(email: unknown): void {
+  if (/^[^\s@]+@[^\s@]+$/.test(String(email))) return;
+  throw new AuthRefusal(
+    400,
+    "validation_failed",
+    "Unable to validate email address: invalid format",
+  );
+}
+
 /** Inserts a user as Auth does, so that a project's trigger sees the metadata. Gives the id. */
 export async function createUser(
   sql: Sql,
@@ -90,6 +120,7 @@ export async function createUser(
     id = crypto.randomUUID(),
     email,
     phone,
+    password,
     user_metadata,
     is_anonymous = false,
   } = attributes;
@@ -97,13 +128,17 @@ export async function createUser(
   await sql.query(
     `with added as (
        insert into auth.users (
-         instance_id, id, aud, role, email, phone, raw_app_meta_data, raw_user_meta_data, is_anonymous, created_at, updated_at
+         instance_id, id, aud, role, email, phone, raw_app_meta_data, raw_user_meta_data, is_anonymous, created_at, updated_at,
+         encrypted_password
        ) values (
-         '00000000-0000-0000-0000-000000000000', $1, 'authenticated', 'authenticated', lower($2), ltrim($3, '+'), $4, $5, $6, now(), now()
+         '00000000-0000-0000-0000-000000000000', $1, 'authenticated', 'authenticated', lower($2), ltrim($3, '+'), $4, $5, $6, now(), now(),
+         extensions.crypt($8, extensions.gen_salt('bf'))
        ) returning *
      )
      insert into auth.identities (provider_id, user_id, provider, identity_data, created_at, updated_at)
-     select id, id, $7, jsonb_strip_nulls(jsonb_build_object('sub', id, 'email', email, 'phone', phone)), now(), now()
+     select id, id, $7, jsonb_strip_nulls(jsonb_build_object(
+       'sub', id, 'email', email, 'phone', phone, 'email_verified', false, 'phone_verified', false
+     )), now(), now()
      from added where $7::text is not null`,
     [
       id,
@@ -113,6 +148,7 @@ export async function createUser(
       isRecord(user_metadata) ? user_metadata : {},
       is_anonymous,
       provider ?? null,
+      password || null,
     ],
   );
   return String(id);

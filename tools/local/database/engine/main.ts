@@ -16,11 +16,21 @@ import { asParameter, parsers, serializers } from "./values.ts";
 interface Internals {
   ___stack_pointer: WebAssembly.Global;
   _PostgresMainLoopOnce(): void;
-  FS: { writeFile(path: string, text: string): void };
+  FS: {
+    writeFile(path: string, text: string): void;
+    analyzePath(path: string): { exists: boolean };
+    unlink(path: string): void;
+  };
 }
 
 /** The status with which PGlite leaves the main loop when Postgres raises an ordinary error. */
 const RAISED = 100;
+
+/**
+ * The stand-in for pg_net writes this file, in PGlite's own memory. To ask with
+ * a query after each transaction would disturb the session of its client.
+ */
+const QUEUED = "/tmp/queued";
 
 let postgres: PGlite;
 let patience = 1;
@@ -120,6 +130,13 @@ async function perform(call: Call): Promise<unknown> {
   }
 }
 
+function tookQueuedMark(): boolean {
+  const files = (postgres?.Module as unknown as Internals | undefined)?.FS;
+  if (!files?.analyzePath(QUEUED).exists) return false;
+  files.unlink(QUEUED);
+  return true;
+}
+
 for await (const call of readFrames<Call>(Deno.stdin.readable)) {
   const answer: CallReply = await perform(call).then(
     (value) => ({ value }),
@@ -127,7 +144,7 @@ for await (const call of readFrames<Call>(Deno.stdin.readable)) {
       fault: { message, code, detail, hint },
     }),
   );
-  const frame = toFrame(answer);
+  const frame = toFrame({ ...answer, queued: tookQueuedMark() });
   for (let sent = 0; sent < frame.length;) {
     sent += Deno.stdout.writeSync(frame.subarray(sent));
   }

@@ -51,6 +51,8 @@ export class Engine implements Sql {
   readonly #stderr: Promise<string>;
   #seconds: number | undefined;
   #stopped = false;
+  /** Called after a call in which pg_net queued a request. */
+  onQueued?: () => void;
 
   constructor(watch?: Watch) {
     this.#process = new Deno.Command(Deno.execPath(), {
@@ -133,6 +135,7 @@ export class Engine implements Sql {
     this.#calls.write(toFrame(call)).catch(() => {});
     const { value: answer } = await this.#answers.next();
     if (!answer) throw new EngineStopped(await this.#whyStopped());
+    if (answer.queued) this.onQueued?.();
     if ("fault" in answer) throw new SqlError(answer.fault);
     return answer.value as Value;
   }

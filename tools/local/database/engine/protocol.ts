@@ -32,8 +32,10 @@ export interface Fault {
   readonly hint?: string;
 }
 
-/** The answer to a call. */
-export type CallReply = { value: unknown } | { fault: Fault };
+/** The answer to a call. `queued` says that pg_net queued a request during it. */
+export type CallReply = ({ value: unknown } | { fault: Fault }) & {
+  queued?: boolean;
+};
 
 /** The process's exit code when a statement ran past its time. */
 export const TIMED_OUT = 124;

@@ -5,13 +5,20 @@ interface Emulated {
   readonly use?: RegExp;
   /** What it leaves undone. One with no such words does its work. */
   readonly lacks?: string;
+  /** What it leaves undone in a stack that serves the functions, if that differs. */
+  readonly lacksInStack?: string;
   /** The schema that the real extension insists on. */
   readonly schema?: string;
 }
 
 /** Each has a script of its name in `emulated_extensions/`. */
 const SCRIPTED: readonly Emulated[] = [
-  { name: "pg_net", use: /\bnet"?\."?_?http_/i, lacks: "sends no request" },
+  {
+    name: "pg_net",
+    use: /\b(net"?\."?_?http_|supabase_functions"?\."?http_request)/i,
+    lacks: "sends no request",
+    lacksInStack: "",
+  },
   {
     name: "http",
     use: /(?<!net"?\."?)\bhttp(_get|_post)?"?\s*\(/i,
@@ -21,6 +28,8 @@ const SCRIPTED: readonly Emulated[] = [
     name: "pg_cron",
     use: /\bcron"?\."?(job|schedule|unschedule|alter_job)/i,
     lacks: "runs no job",
+    lacksInStack:
+      "runs no job until you POST /cron/v1/<name> with a secret key",
   },
   { name: "pgmq", use: /\bpgmq"?\."?\w/i, schema: "pgmq" },
   { name: "supabase_vault", schema: "vault" },
@@ -55,11 +64,6 @@ const EMPTY: readonly string[] = `
 
 /** These are tables of the platform with no server behind them. */
 const SERVICES: readonly Emulated[] = [
-  {
-    name: "Database Webhooks",
-    use: /\bsupabase_functions"?\."?http_request/i,
-    lacks: "sends no request",
-  },
   {
     name: "Realtime",
     use: /\bsupabase_realtime\b|\brealtime"?\."?(send|broadcast_changes)/i,
@@ -98,13 +102,15 @@ export const STAND_IN_USES: readonly (readonly [string, RegExp])[] = SCRIPTED
 export function inertExtensions(
   sql: string,
   created: ReadonlySet<string>,
+  inStack: boolean,
 ): Map<string, string> {
   return new Map([
-    ...[...SCRIPTED, ...SERVICES].flatMap(({ name, use, lacks }) =>
-      lacks && (created.has(name) || use?.test(sql))
+    ...[...SCRIPTED, ...SERVICES].flatMap(({ name, use, ...words }) => {
+      const lacks = inStack ? words.lacksInStack ?? words.lacks : words.lacks;
+      return lacks && (created.has(name) || use?.test(sql))
         ? [[name, lacks] as const]
-        : []
-    ),
+        : [];
+    }),
     ...EMPTY.filter((name) => created.has(name)).map((name) =>
       [name, "defines nothing"] as const
     ),
