@@ -1,8 +1,8 @@
+import { FailureMeter } from "../http/failure_meter.ts";
 import { Refusal, unavailable } from "../http/refusals.ts";
 import { Cache } from "../lib/cache.ts";
 import { deepFreeze, isRecord, sha256 } from "../lib/values.ts";
 import type { Bookkeeping } from "../metering/bookkeeping.ts";
-import { FailureMeter } from "../metering/failure_meter.ts";
 import type { AppKey } from "../types.ts";
 import { AppKeyRefusal } from "./refusals.ts";
 

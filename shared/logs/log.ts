@@ -65,10 +65,7 @@ function writeToConsole(event: LogEvent): void {
     console[event.level](JSON.stringify(event));
   } else if (budget.dropped++ === 0) {
     // The flood may be the last thing that this worker sees.
-    const wait = budget.openedAt + WINDOW_MS - now;
-    inBackground(
-      pause(wait).then(reportDropped),
-    );
+    inBackground(pause(budget.openedAt + WINDOW_MS - now).then(reportDropped));
   }
 }
 

@@ -60,13 +60,8 @@ export function readKeys(
   const knownToGateway = new Set<string>();
   const ignored: string[] = [];
   for (const [variable, kind, fallback] of KEY_VARIABLES) {
-    for (
-      const [name, value] of entriesOf(
-        variable,
-        read(variable),
-        fallback ?? "default",
-      )
-    ) {
+    const entries = entriesOf(variable, read(variable), fallback ?? "default");
+    for (const [name, value] of entries) {
       const text = clean(value);
       if (!isKey(text, kind)) {
         const empty = text === "" &&
@@ -91,14 +86,9 @@ export function readKeys(
     }
   }
   if (found.size === 0) {
-    throw misconfigured(
-      [
-        "No key is set: see SUPABASE_PUBLISHABLE_KEYS and SUPABASE_SECRET_KEYS.",
-        ...ignored,
-      ].join(
-        " ",
-      ),
-    );
+    const message =
+      "No key is set: see SUPABASE_PUBLISHABLE_KEYS and SUPABASE_SECRET_KEYS.";
+    throw misconfigured([message, ...ignored].join(" "));
   }
 
   const legacyOn = readSwitch(read, "KEYGATE_LEGACY_KEYS");

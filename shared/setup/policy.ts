@@ -77,9 +77,7 @@ const CLIENT: Shape<ClientOptions> = {
 export function checkPolicy(policy: Policy): Rule[] {
   // That is what @supabase/server calls it, and so what assistants write.
   if (isRecord(policy) && "auth" in policy) {
-    fail(
-      'policy.auth is not an option: rename it to allow, as in allow: "user"',
-    );
+    fail("policy.auth is not an option: rename it to allow");
   }
   checkShape("policy", policy, POLICY);
   const rules = [policy.allow].flat().filter((rule) =>

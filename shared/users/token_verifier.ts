@@ -1,9 +1,9 @@
 import type { Identity, Project } from "../clients/identity.ts";
+import { FailureMeter } from "../http/failure_meter.ts";
 import { Refusal, unavailable } from "../http/refusals.ts";
 import { within } from "../lib/waiting.ts";
-import { FailureMeter } from "../metering/failure_meter.ts";
 import type { Environment } from "../setup/environment.ts";
-import type { User, UserOptions } from "../types.ts";
+import type { UserOptions } from "../types.ts";
 import { createAuthCheck } from "./auth_server.ts";
 import { createSignatureCheck } from "./signature.ts";
 import type { Token } from "./token_claims.ts";
@@ -47,39 +47,23 @@ export function createTokenVerifier(
   const underWay = new Map<string, Promise<Verdict>>();
 
   async function judge(token: Token, asker: Asker): Promise<Verdict> {
+    const { via, address, arrivedAt } = asker;
     const startedAt = Date.now();
-    const timeLeft = asker.arrivedAt + DEADLINE_MS - startedAt;
-    const checked = await within(
-      checkSignature(token).catch(toRefusal),
-      timeLeft,
-      LATE,
-    );
+    const checking = checkSignature(token).catch(toRefusal);
+    const timeLeft = arrivedAt + DEADLINE_MS - startedAt;
+    const checked = await within(checking, timeLeft, LATE);
     if (checked instanceof Refusal) return checked;
     const { user, signed } = checked;
-    const refusal = checkSession || !signed
-      ? await vouch(token, user, signed, asker)
-      : undefined;
-    if (!checkSession) verdicts.keep(token, refusal ?? user, startedAt);
-    return refusal ?? user;
-  }
-
-  /**
-   * Has Auth vouch for the token. One that may be forged counts against the
-   * address that it came from.
-   */
-  async function vouch(
-    { text }: Token,
-    user: User,
-    signed: boolean,
-    { via, address, arrivedAt }: Asker,
-  ): Promise<Refusal | undefined> {
-    if (via instanceof Refusal) return via;
-    const source = signed ? undefined : address();
-    return await forgeries.run(
-      source,
-      arrivedAt,
-      () => askAuth(text, user, via),
-    );
+    let verdict: Verdict = user;
+    if (checkSession || !signed) {
+      if (via instanceof Refusal) return via;
+      // A token that may be forged counts against its sender's address.
+      const source = signed ? undefined : address();
+      const ask = () => askAuth(token.text, user, via);
+      verdict = await forgeries.run(source, arrivedAt, ask) ?? user;
+    }
+    if (!checkSession) verdicts.keep(token, verdict, startedAt);
+    return verdict;
   }
 
   return {

@@ -1,4 +1,4 @@
-import { Refusal, type RefusalCode } from "../http/refusals.ts";
+import { Refusal, type RefusalCode } from "./refusals.ts";
 import { Cache } from "../lib/cache.ts";
 import { within } from "../lib/waiting.ts";
 
@@ -27,12 +27,9 @@ export class FailureMeter {
     string,
     { running: number; queue: (() => void)[] }
   >();
-  readonly #options: MeterOptions;
   #answeredAt = 0;
 
-  constructor(options: MeterOptions) {
-    this.#options = options;
-  }
+  constructor(readonly options: MeterOptions) {}
 
   /** The call's result, or a refusal. With no source, nothing is counted. */
   async run<Result>(
@@ -51,12 +48,12 @@ export class FailureMeter {
       if (failures && failures.count >= FAILURES_A_MINUTE) {
         return new Refusal("rate_limited", {
           retryAfter: Math.ceil((failures.until - Date.now()) / 1000) || 1,
-          message: this.#options.tooMany,
+          message: this.options.tooMany,
         });
       }
       const result = await this.#inTime(call, arrivedAt);
       const code = result instanceof Refusal && result.code;
-      if (code && this.#options.failures.includes(code)) this.#count(source);
+      if (code && this.options.failures.includes(code)) this.#count(source);
       return result;
     } finally {
       line.running--;
@@ -69,7 +66,7 @@ export class FailureMeter {
     call: () => Promise<Result>,
     since: number,
   ): Promise<Result | Refusal> {
-    const { deadlineMs, late } = this.#options;
+    const { deadlineMs, late } = this.options;
     const left = Math.max(since, this.#answeredAt) + deadlineMs - Date.now();
     if (left <= 0) return late;
     const result = await within<Result | Refusal>(call(), left, late);
