@@ -15,7 +15,7 @@ import {
 } from "./lib/shapes.ts";
 import { unverifiedClaims } from "./lib/values.ts";
 import { createDiscovery } from "./mcp/discovery.ts";
-import { plainUrl } from "./mcp/public_urls.ts";
+import { plainUrl } from "./public_urls.ts";
 import {
   exposedKey,
   isForKeyRules,

@@ -14,15 +14,18 @@ import {
   type Test,
 } from "./lib/shapes.ts";
 import type { RuleDefinition } from "./optional_rules.ts";
+import { plainUrl } from "./public_urls.ts";
+import { clean } from "./setup/variables.ts";
 import type { OptionalRule } from "./types.ts";
 import { startJudge } from "./webhooks/judge.ts";
-import { findSender } from "./webhooks/senders.ts";
+import { findSender, placesOf, signs } from "./webhooks/senders.ts";
 import type {
   SchemeName,
   WebhookCaller,
   WebhookOptions,
   WebhookScheme,
   WebhookSecret,
+  WebhookVerifier,
 } from "./webhooks/types.ts";
 
 export type * from "./webhooks/types.ts";
@@ -40,6 +43,12 @@ const OPTIONS: Shape<WebhookOptions> = {
     "a whole number from 1 to a billion",
   ],
   verifyToken: [isVariable, "a string"],
+  url: [
+    (url) =>
+      isVariable(url) &&
+      (!clean(url) || Boolean(plainUrl(clean(url).split("?")[0]))),
+    "an http(s) URL with no password or fragment",
+  ],
 };
 
 /**
@@ -63,25 +72,54 @@ const OPTIONS: Shape<WebhookOptions> = {
  * ```
  */
 export function webhook(
-  scheme: SchemeName | WebhookScheme,
+  scheme: SchemeName | WebhookScheme | readonly WebhookScheme[],
   secret: WebhookSecret,
-  options: WebhookOptions = {},
+  options?: WebhookOptions,
+): OptionalRule<WebhookCaller>;
+/**
+ * Admits the deliveries that a check of your own vouches for.
+ *
+ * @example
+ * ```ts
+ * import { webhook } from "./webhooks.ts";
+ *
+ * declare function askAcme(id: string | null, body: Uint8Array): Promise<boolean>;
+ *
+ * webhook({
+ *   header: "acme-delivery",
+ *   verify: (request, body) => askAcme(request.headers.get("acme-delivery"), body),
+ * });
+ * ```
+ */
+export function webhook(
+  verifier: WebhookVerifier,
+  options?: Pick<WebhookOptions, "maxBytes">,
+): OptionalRule<WebhookCaller>;
+export function webhook(
+  scheme: Parameters<typeof findSender>[0],
+  second?: WebhookSecret | WebhookOptions,
+  third?: WebhookOptions,
 ): OptionalRule<WebhookCaller> {
   const sender = findSender(scheme);
-  const secrets = [secret].flat();
+  const hasVerifier = "verify" in sender.schemes[0];
+  const secrets = hasVerifier ? [] : [second].flat();
   if (!secrets.every(isVariable)) {
     fail("a webhook's secret must be a string or a list of strings");
   }
-  checkShape("webhook options", options, OPTIONS);
+  const given = (hasVerifier ? second : undefined) ?? third ?? {};
+  checkShape("webhook options", given, OPTIONS);
+  const options = given as WebhookOptions;
   if ("verifyToken" in options && scheme !== "meta") {
     fail('verifyToken is for the "meta" scheme alone');
   }
-  const signsTime = sender.schemes.some((scheme) => "timestamp" in scheme);
-  if (options.toleranceSeconds && !signsTime) {
+  if (options.toleranceSeconds && !signs(sender, "{timestamp}")) {
     fail("toleranceSeconds needs a scheme that signs a timestamp");
   }
+  if (options.url && !signs(sender, "{url}")) {
+    fail("url needs a scheme that signs the URL");
+  }
   const rule: RuleDefinition<WebhookCaller> = {
-    headers: sender.schemes.map(({ header }) => header.toLowerCase()),
+    headers: placesOf(sender),
     start: (steps, hide) => startJudge(sender, secrets, options, steps, hide),
   };
   return rule;

@@ -2,7 +2,7 @@
 import { Refusal } from "../http/refusals.ts";
 import type { Judge } from "../optional_rules.ts";
 import type { Steps } from "../steps.ts";
-import { ownPath, publicUrlReader } from "./public_urls.ts";
+import { ownPath, publicUrlReader } from "../public_urls.ts";
 
 /**
  * The standard's own place, under `/.well-known`, is the gateway's and out of a

@@ -1,81 +1,79 @@
 import { misconfigured, Refusal } from "../http/refusals.ts";
 import { exposedKey, isForKeyRules, type Judge } from "../optional_rules.ts";
+import { clean } from "../setup/variables.ts";
 import type { Admission, Steps } from "../steps.ts";
-import { readBody, withBody } from "./body.ts";
-import { answerHandshake } from "./handshake.ts";
-import { cleanSecret, keysOf } from "./secrets.ts";
-import type { Sender } from "./senders.ts";
+import { verifyBody, withBody } from "./body.ts";
 import {
-  checkTime,
-  invalidSignature,
-  isSecret,
-  isSignedBy,
-  readSigned,
-} from "./signature.ts";
-import type { WebhookOptions, WebhookScheme } from "./types.ts";
+  type BodyCheck,
+  checkByVerifier,
+  checkSecret,
+  checkSignature,
+  nameOf,
+} from "./checks.ts";
+import { answerHandshake } from "./handshake.ts";
+import { cleanSecret, keysIn } from "./secrets.ts";
+import { placeOf, placesOf, type Sender, signs } from "./senders.ts";
+import { invalidSignature } from "./signature.ts";
+import { signedUrlReader } from "./signed_url.ts";
+import type { WebhookOptions } from "./types.ts";
+
+type Scheme = Sender["schemes"][number];
 
 /**
  * Puts a webhook rule to work in one function, or says why no delivery could
  * verify.
  */
 export function startJudge(
-  { name, schemes }: Sender,
+  sender: Sender,
   pasted: readonly unknown[],
   options: WebhookOptions,
   steps: Steps,
   hide: (secret: string) => void,
 ): Judge | Refusal {
   const { maxBytes = 5 * 1024 * 1024, toleranceSeconds = 300 } = options;
+  const places = placesOf(sender);
   const secrets = pasted.map(cleanSecret).filter(Boolean);
   const verifyToken = cleanSecret(options.verifyToken);
   for (const secret of [...secrets, verifyToken]) hide(secret);
+  const keys = readKeys(sender, secrets, steps);
+  if (keys instanceof Refusal) return keys;
+  const readUrls = signs(sender, "{url}")
+    ? signedUrlReader(clean(options.url), steps.environment)
+    : undefined;
+  if (readUrls instanceof Refusal) return readUrls;
 
-  const parsed = keysOf(schemes[0], secrets);
-  const keys = parsed.filter((key) => key !== null);
-  const message = parsed.length === 0
-    ? `The secret of the ${name} webhook is unset or empty.`
-    : `A secret of the ${name} webhook is not encoded as its sender's are.`;
-  if (keys.length === 0) return misconfigured(message);
-  if (keys.length < parsed.length) {
-    steps.log({ level: "warn", event: "entry_ignored", message });
-  }
-
-  /**
-   * A dashboard often has `Bearer` before the secret that the function has
-   * alone.
-   */
-  function holdsSecret(header: string, headers: Headers): boolean {
-    const value = headers.get(header) ?? "";
-    const bare = isAuthorization(header)
-      ? value.replace(/^bearer +/i, "")
-      : value;
-    return keys.some((key) => isSecret(value, key) || isSecret(bare, key));
-  }
-
-  /**
-   * The body, if the request is the sender's. It is read only once the headers
-   * are in order.
-   */
-  async function verify(
-    scheme: WebhookScheme,
-    headers: Headers,
-    read: () => Promise<Uint8Array | Refusal>,
-  ): Promise<Uint8Array | Refusal> {
-    if ("fixed" in scheme) {
-      return holdsSecret(scheme.header, headers)
-        ? read()
-        : invalidSignature(`The secret in ${scheme.header} is wrong.`);
+  /** The schemes that the headers leave possible, or the first refusal. */
+  const checkHeaders = async (
+    request: Request,
+    hidden: string[],
+  ): Promise<Map<Scheme, BodyCheck> | Refusal> => {
+    const possible = new Map<Scheme, BodyCheck>();
+    let refusal: Refusal | undefined;
+    // A sender may sign in two ways at once, and the function may have the
+    // secret of only one.
+    for (const [scheme, own] of keys) {
+      const value = valueIn(request, placeOf(scheme));
+      if (!value) continue;
+      // With its body, a signature is as good as the secret for a replay.
+      hidden.push(value);
+      const next = "verify" in scheme
+        ? checkByVerifier(scheme, request, hidden)
+        : "fixed" in scheme
+        ? checkSecret(scheme, own, value)
+        : await checkSignature(
+          scheme,
+          own,
+          request,
+          toleranceSeconds,
+          readUrls,
+        );
+      if (next instanceof Refusal) refusal ??= next;
+      else possible.set(scheme, next);
     }
-    const signed = readSigned(scheme, headers);
-    if (signed instanceof Refusal) return signed;
-    const body = await read();
-    if (body instanceof Refusal) return body;
-    // The time comes last, so that the log blames a clock only for the real
-    // sender.
-    return isSignedBy(keys, scheme, signed, body)
-      ? checkTime(scheme, signed, toleranceSeconds) ?? body
-      : invalidSignature("The signature is wrong for this body and secret.");
-  }
+    return possible.size > 0
+      ? possible
+      : refusal ?? invalidSignature(`The ${nameOf(places[0])} is missing.`);
+  };
 
   return {
     answer: (request) =>
@@ -84,40 +82,72 @@ export function startJudge(
         : undefined,
 
     recognises: (request, credentials) =>
-      schemes.some(({ header }) =>
-        request.headers.has(header) &&
-        !(isAuthorization(header) && isForKeyRules(steps, request, credentials))
+      places.some((place) =>
+        valueIn(request, place) !== null &&
+        !(place === "authorization" &&
+          isForKeyRules(steps, request, credentials))
       ),
 
     async judge(request, credentials, trail) {
-      const exposed = exposedKey(steps, request, credentials);
-      if (exposed) return exposed;
-      const { headers } = request;
-      const sent = schemes.filter(({ header }) => headers.get(header));
-      // With its body, a signature is as good as the secret for a replay.
-      trail.hidden.push(...sent.map(({ header }) => headers.get(header) ?? ""));
       // The log finds a secret word by word, which misses a phrase of short
       // ones.
       trail.hidden.push(...secrets);
-      let reading: Promise<Uint8Array | Refusal> | undefined;
-      const read = () => reading ??= readBody(request, maxBytes);
-      let refusal: Refusal | undefined;
-      // A sender may sign in two ways at once, and the function may have the
-      // secret of only one.
-      for (const scheme of sent) {
-        const body = await verify(scheme, headers, read);
-        if (body instanceof Refusal) refusal ??= body;
-        else return admit(name, scheme, request, body);
-      }
-      return refusal ??
-        invalidSignature(`The header ${schemes[0].header} is missing.`);
+      const possible = exposedKey(steps, request, credentials) ??
+        await checkHeaders(request, trail.hidden);
+      if (possible instanceof Refusal) return possible;
+      return verifyBody(request, maxBytes, async (body) => {
+        const refusals: Refusal[] = [];
+        for (const [scheme, check] of possible) {
+          const refusal = await check(body);
+          if (!refusal) return admit(sender.name, scheme, request, body);
+          refusals.push(refusal);
+        }
+        return refusals[0];
+      });
     },
   };
 }
 
+/** Each scheme's keys. A secret is in order if any one scheme can use it. */
+function readKeys(
+  { name, schemes }: Sender,
+  secrets: readonly string[],
+  steps: Steps,
+): Map<Scheme, Uint8Array[]> | Refusal {
+  const keys = new Map<Scheme, Uint8Array[]>();
+  const usable = new Set<string>();
+  for (const scheme of schemes) {
+    if ("verify" in scheme) return new Map([[scheme, []]]);
+    keys.set(
+      scheme,
+      secrets.flatMap((secret) => {
+        const found = keysIn(secret, scheme);
+        if (!found.includes(null)) usable.add(secret);
+        return found.filter((key) => key !== null);
+      }),
+    );
+  }
+  const isMalformed = secrets.some((secret) => !usable.has(secret));
+  const message = isMalformed
+    ? `A secret of the ${name} webhook is not encoded as its sender's are.`
+    : `The secret of the ${name} webhook is unset or empty.`;
+  if ([...keys.values()].flat().length === 0) return misconfigured(message);
+  if (isMalformed) {
+    steps.log({ level: "warn", event: "entry_ignored", message });
+  }
+  return keys;
+}
+
+/** A parameter that is repeated is joined, as a header is, so it is no secret. */
+function valueIn({ url, headers }: Request, place: string): string | null {
+  if (!place.startsWith("?")) return headers.get(place);
+  const values = new URL(url).searchParams.getAll(place.slice(1));
+  return values.length > 0 ? values.join(", ") : null;
+}
+
 function admit(
   name: string,
-  { idHeader }: WebhookScheme,
+  { idHeader }: Scheme,
   request: Request,
   body: Uint8Array,
 ): Admission {
@@ -128,8 +158,4 @@ function admit(
     key: null,
     request: withBody(request, body),
   };
-}
-
-function isAuthorization(header: string): boolean {
-  return header.toLowerCase() === "authorization";
 }

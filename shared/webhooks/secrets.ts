@@ -19,22 +19,28 @@ export function cleanSecret(pasted: unknown): string {
 }
 
 /**
- * The key in each secret that is set, and null for one that is not written as
- * the scheme asks.
+ * The keys in one secret, and null for each that is not written as the scheme
+ * asks.
  */
-export function keysOf(
+export function keysIn(
+  secret: string,
   scheme: WebhookScheme,
-  secrets: readonly string[],
 ): (Uint8Array | null)[] {
-  const form = "fixed" in scheme ? "text" : scheme.key ?? "text";
-  if (form === "text") return secrets.map((text) => Buffer.from(text));
+  if ("fixed" in scheme) return [Buffer.from(secret)];
+  const isPublic = scheme.algorithm === "ed25519";
+  const { key: form = isPublic ? "hex" : "text" } = scheme;
+  if (form === "text") return [Buffer.from(secret)];
   // Supabase Auth writes each secret as `v1,whsec_…`, and joins several with
   // `|`.
-  return secrets
-    .flatMap((text) => text.split("|").map(cleanSecret))
-    .filter(Boolean)
-    .map((text) => text.replace(/^(v1,)?(whsec_)?/, ""))
-    .map((text) =>
-      text && WELL_FORMED[form].test(text) ? Buffer.from(text, form) : null
-    );
+  return secret.split("|").map(cleanSecret).filter(Boolean).map((pasted) => {
+    const text = pasted.replace(/^(v1,)?(whsec_)?/, "");
+    if (!text || !WELL_FORMED[form].test(text)) return null;
+    const key = Buffer.from(text, form);
+    return !isPublic || isPublicKey(key) ? key : null;
+  });
+}
+
+/** Anybody can sign for the key of zeros, which is a likely placeholder. */
+function isPublicKey(key: Uint8Array): boolean {
+  return key.length === 32 && key.some(Boolean);
 }

@@ -37,7 +37,11 @@ const lastLog = (p) => p.events.at(-1).message;
 scenario(
   "each sender is admitted as anon, with its own secret alone",
   async (p) => {
-    assert.deepEqual(SENDERS, SCHEME_NAMES);
+    // The other three are in webhook_senders_test.ts.
+    assert.deepEqual(
+      [...SENDERS, "mercadopago", "twilio", "discord"].sort(),
+      [...SCHEME_NAMES].sort(),
+    );
     // The longer one is over the block size of both hashes.
     for (const secret of [newSecret(24), newSecret(150)]) {
       for (const name of SENDERS) {
@@ -565,6 +569,16 @@ Deno.test("a rule that makes no sense throws, and quotes no secret", () => {
       ["stripe", secret, { toleranceSeconds: Infinity }],
       ["stripe", secret, { verifyToken: "x" }],
       ["github", secret, { toleranceSeconds: 5 }],
+      ["github", secret, { url: "https://app.example/hook" }],
+      ["twilio", secret, { url: "/hook" }],
+      ["twilio", secret, { url: `https://me:${secret}@app.example/` }],
+      ["twilio", { url: "https://app.example/hook" }],
+      [{ header, verify: () => true }, secret],
+      [{ header, verify: () => true }, { toleranceSeconds: 5 }],
+      [{ header, verify: true }],
+      [{ verify: () => true }],
+      [{ header, fixed: true, verify: () => true }],
+      [[{ header }, { header, verify: () => true }], secret],
       ...[
         {},
         { header: "two words" },
@@ -572,6 +586,21 @@ Deno.test("a rule that makes no sense throws, and quotes no secret", () => {
         { header, fixed: false },
         { header, fixed: true, hash: "sha256" },
         { header, hash: "md5" },
+        [],
+        [{ header }, "stripe"],
+        { query: "token" },
+        { query: "apikey", fixed: true },
+        { query: "token", header, fixed: true },
+        { header, algorithm: "rsa" },
+        { header, algorithm: "ed25519", hash: "sha256" },
+        { header, algorithm: "ed25519", key: "text" },
+        { header, bodyHash: "hash" },
+        { header, signs: [] },
+        { header, signs: "{body}{body}" },
+        { header, signs: "{query}{body}" },
+        { header, signs: "{query:id:upper}{body}" },
+        { header, signs: "{headers:x-a}{body}" },
+        { header, idHeader: "x-id", signs: "{id}" },
         { header, signs: "no body" },
         { header, signs: "{ts}.{body}" },
         { header, signs: "{id}.{body}" },

@@ -5,6 +5,9 @@ import { now } from "./time.ts";
 
 export const BODY = '{"id": "evt_1",  "note": "déjà"}\r\n';
 
+/** The public URL of the function that a scenario serves. */
+export const PROBE = "http://localhost/functions/v1/probe";
+
 export const newSecret = (size = 32) =>
   `whsec_${
     Buffer.from(crypto.getRandomValues(new Uint8Array(size))).toString("base64")
@@ -72,15 +75,51 @@ const SIGNERS = {
   }),
   telegram: (secret) => ({ "x-telegram-bot-api-secret-token": secret }),
   revenuecat: (secret) => ({ authorization: secret }),
+  asaas: (secret) => ({ "asaas-access-token": secret }),
+  square: async (secret, body) => ({
+    "x-square-hmacsha256-signature": await hmac(
+      secret,
+      [PROBE, body],
+      "base64",
+    ),
+  }),
+  // As with an older secret. A newer one signs as "standard" does.
+  polar: (secret, body, time) =>
+    SIGNERS.standard(
+      `whsec_${Buffer.from(secret).toString("base64")}`,
+      body,
+      time,
+    ),
 };
 
+/** Those that take any secret and any body. */
 export const SENDERS = Object.keys(SIGNERS);
-export const FIXED = ["telegram", "revenuecat"];
+export const FIXED = ["telegram", "revenuecat", "asaas"];
 export const SIGNING = SENDERS.filter((name) => !FIXED.includes(name));
-export const TIMED = ["stripe", "standard", "slack", "paddle"];
+export const TIMED = ["stripe", "standard", "slack", "paddle", "polar"];
 
 /** A delivery's headers. The first holds the signature. */
 export const signed = async (sender, secret, body = BODY, time = now()) =>
   await SIGNERS[sender](secret, body, time);
 
 export const post = (body = BODY) => ({ method: "POST", body, duplex: "half" });
+
+/** Discord's side: a public key in hex, and the headers that go with a body. */
+export async function newEd25519() {
+  const { subtle } = crypto;
+  const pair = await subtle.generateKey("Ed25519", true, ["sign", "verify"]);
+  const hex = (bytes) => Buffer.from(bytes).toString("hex");
+  return {
+    key: hex(await subtle.exportKey("raw", pair.publicKey)),
+    sign: async (body = BODY, time = now()) => ({
+      "x-signature-ed25519": hex(
+        await subtle.sign(
+          "Ed25519",
+          pair.privateKey,
+          new TextEncoder().encode(`${time}${body}`),
+        ),
+      ),
+      "x-signature-timestamp": `${time}`,
+    }),
+  };
+}

@@ -1,5 +1,5 @@
-import { misconfigured, type Refusal } from "../http/refusals.ts";
-import type { Environment } from "../setup/environment.ts";
+import { misconfigured, type Refusal } from "./http/refusals.ts";
+import type { Environment } from "./setup/environment.ts";
 
 /**
  * Where the world finds a function, and the Auth server that signs its users
