@@ -82,6 +82,42 @@ onDatabase("a database in use", {
   },
 }, { statementSeconds: 5, port: 0 });
 
+const steps = [];
+const inserts = Array.from(
+  { length: 2500 },
+  (_, index) => `insert into items (n) values (${index + 1});`,
+);
+inserts[0] = "insert into absent values (1);";
+inserts[699] = "insert into items (n) values (-1); -- It draws an id.";
+inserts[700] = "insert into items (n) values (2);";
+inserts[2400] = "insert into items (n) values (dive(0));";
+
+onDatabase("a long seed", {
+  "migrations/1_all.sql":
+    `create table items (id serial, n int unique check (n > 0));
+    create function dive(n int) returns int language plpgsql as 'begin return dive(n + 1); end';`,
+  "seed.sql": inserts.join("\n"),
+}, {
+  "each statement that fails is named with its line"({ database }) {
+    assert.deepEqual(
+      database.skipped.map(({ line, reason }) => [
+        line,
+        /absent|check|unique|recursion/.exec(reason)[0],
+      ]),
+      [[1, "absent"], [700, "check"], [701, "unique"], [2401, "recursion"]],
+    );
+  },
+  async "the others run once"({ sql }) {
+    assert.deepEqual(
+      await sql("select count(*), max(id) filter (where n = 2000) from items"),
+      [{ count: 2496, max: 1999 }],
+    );
+  },
+  "its progress is reported"() {
+    assert.match(steps.at(-1), /^supabase.seed.sql: 2\d{3} of 2500 statements/);
+  },
+}, { seed: true, onProgress: (step) => steps.push(step) });
+
 onDatabase("PostGIS", {
   "migrations/1_all.sql": `create extension postgis with schema extensions;
     create function metres() returns int return st_distance('point(0 0)'::geography, 'point(1 0)'::geography);`,

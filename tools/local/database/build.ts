@@ -17,7 +17,7 @@ export interface BuildOptions {
   readonly autoExpose: boolean;
   readonly statementSeconds: number;
   readonly watch?: Watch;
-  readonly onProgress?: (file: string) => void;
+  readonly onProgress?: (step: string) => void;
 }
 
 /** The statements that did not run, each with the reason. */
@@ -28,6 +28,12 @@ const MOST_STOPS = 3;
 
 /** Errors that mean only that a statement must run outside the file's transaction. */
 const NEEDS_OWN_TRANSACTION = ["25001", "2D000", "55P04", "55006"];
+
+/** A call to the engine costs several times what an insert does, so this many share one. */
+const BATCH = { statements: 512, characters: 256 * 1024 };
+
+/** Progress is reported after this many statements of a file. */
+const PROGRESS_STEP = 1000;
 
 /** PostGIS takes seconds to load and to create, so it gets more time than other statements. */
 const CREATES_POSTGIS =
@@ -46,19 +52,25 @@ export async function build(
   const byHand = switchedOnByHand(all);
   const postgis = byHand.includes("postgis") ||
     all.some(({ text }) => CREATES_POSTGIS.test(text));
+  const unbatched = new Set<Statement>();
   while (true) {
     const engine = await startPlatform({
       postgis,
       statementSeconds: options.statementSeconds,
       watch: options.watch,
     });
-    const run = new Run(engine, stoppers, byHand);
+    const run = new Run(engine, stoppers, unbatched, byHand);
     try {
       await run.all(script, options);
       return { engine, failures: run.failures, partial: run.partial };
     } catch (error) {
       await engine.stop();
-      const culprit = run.current;
+      if (error instanceof EngineStopped && run.current.length > 1) {
+        // One by one, they show which of them it was.
+        for (const statement of run.current) unbatched.add(statement);
+        continue;
+      }
+      const [culprit] = run.current;
       if (
         !(error instanceof EngineStopped) || !culprit || stoppers.has(culprit)
       ) throw error;
@@ -81,12 +93,13 @@ class Run {
   readonly partial = new Set<Statement>();
   /** Off in a declarative schema, where the missing table may be yet to come. */
   #salvaging = true;
-  /** The last statement that was sent. */
-  current: Statement | undefined;
+  /** The statements of the last call. */
+  current: readonly Statement[] = [];
 
   constructor(
     private readonly engine: Engine,
     private readonly stoppers: Failures,
+    private readonly unbatched: ReadonlySet<Statement>,
     private readonly byHand: readonly string[],
   ) {}
 
@@ -104,7 +117,11 @@ class Run {
     for (const [index, { file, role, statements }] of script.entries()) {
       onProgress?.(file);
       this.#salvaging = role !== "schema";
-      await this.#file(statements);
+      await this.#file(
+        statements,
+        (done) =>
+          onProgress?.(`${file}: ${done} of ${statements.length} statements`),
+      );
       if (role === "schema" && script[index + 1]?.role !== "schema") {
         await this.#untilSettled(
           script.filter(({ role }) => role === "schema"),
@@ -130,7 +147,10 @@ class Run {
    * As in the CLI, a file is one transaction. Here a savepoint lets it outlive
    * a failed statement.
    */
-  async #file(statements: readonly Statement[]): Promise<void> {
+  async #file(
+    statements: readonly Statement[],
+    report?: (done: number) => void,
+  ): Promise<void> {
     await this.engine.exec("begin");
     let uncommitted: Statement[] = [];
     const commit = async (then: string): Promise<void> => {
@@ -142,7 +162,24 @@ class Run {
       await this.engine.exec(then);
     };
 
-    for (const statement of statements) {
+    // A batch grows while all goes well, since what follows a failure is sent again.
+    let size = 2;
+    for (let done = 0, reported = 0; done < statements.length;) {
+      if (done >= reported + PROGRESS_STEP) report?.(reported = done);
+      const batch = this.#batchOf(statements.slice(done, done + size));
+      const { ran, failure } = await this.#together(batch);
+      for (const statement of batch.slice(0, ran)) {
+        this.#note(statement, undefined);
+        uncommitted.push(statement);
+      }
+      done += ran;
+      if (ran > 0 && ran === batch.length) {
+        size = Math.min(size * 2, BATCH.statements);
+        continue;
+      }
+      size = 2;
+
+      const statement = statements[done++];
       const { kind } = statement;
       const fault = statement.fault ?? this.stoppers.get(statement);
       if (fault) {
@@ -153,7 +190,7 @@ class Run {
         uncommitted = [];
         await this.engine.exec("rollback; begin");
       } else {
-        const error = await this.#inSavepoint(statement);
+        const error = failure ?? await this.#inSavepoint(statement);
         if (error && NEEDS_OWN_TRANSACTION.includes(error.code ?? "")) {
           await commit("");
           await this.#alone(statement);
@@ -169,11 +206,43 @@ class Run {
     await resetSession(this.engine);
   }
 
+  /** The inserts with which some statements begin. */
+  #batchOf(statements: readonly Statement[]): Statement[] {
+    let characters = 0;
+    const end = statements.findIndex((statement) =>
+      statement.kind !== "InsertStmt" || this.stoppers.has(statement) ||
+      this.unbatched.has(statement) ||
+      (characters += statement.text.length) > BATCH.characters
+    );
+    return statements.slice(0, end < 0 ? undefined : end);
+  }
+
+  /**
+   * Runs statements in one call, up to the first that fails. Each has its own
+   * savepoint, because to run one twice would draw from its sequences twice.
+   */
+  async #together(
+    batch: readonly Statement[],
+  ): Promise<{ ran: number; failure?: SqlError }> {
+    if (batch.length < 2) return { ran: 0 };
+    this.current = batch;
+    await this.engine.exec("savepoint keygate");
+    const { ran, fault } = await this.engine.execCounting(
+      batch.map(({ text }) => `${text}\n; release keygate;`)
+        .join("savepoint keygate;"),
+    );
+    if (!fault) return { ran: batch.length };
+    await this.engine.exec("rollback to keygate; release keygate");
+    // Postgres parses the whole text first, so a syntax error may be that of any of them.
+    if (ran === 0 && fault.code === "42601") return { ran };
+    return { ran: Math.floor(ran / 3), failure: new SqlError(fault) };
+  }
+
   async #inSavepoint(
     statement: Statement,
     sql = sqlOf(statement),
   ): Promise<SqlError | undefined> {
-    this.current = statement;
+    this.current = [statement];
     // Releasing our savepoint would release one that the statement makes.
     const release = isSavepoint(statement) ? "" : "release keygate";
     const error = await this.#attempt(
@@ -196,7 +265,7 @@ class Run {
   }
 
   async #alone(statement: Statement): Promise<void> {
-    this.current = statement;
+    this.current = [statement];
     this.#note(statement, await this.#attempt(sqlOf(statement)));
   }
 

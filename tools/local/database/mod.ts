@@ -75,8 +75,8 @@ export interface DatabaseOptions {
   readonly statementSeconds?: number;
   /** Called with each process that Postgres runs in. */
   readonly watch?: Watch;
-  /** Called before each SQL file. */
-  readonly onProgress?: (file: string) => void;
+  /** Called before each SQL file with its name, and again as a long one runs. */
+  readonly onProgress?: (step: string) => void;
   /** Without it, as in the doctor, nothing leaves the database. */
   readonly local?: LocalStack;
 }

@@ -1,11 +1,12 @@
 // The process in which Postgres runs. It answers one call at a time, from stdin to stdout.
 import { Script } from "node:vm";
-import { PGlite } from "npm:@electric-sql/pglite@0.4.5";
+import { messages, PGlite, protocol } from "npm:@electric-sql/pglite@0.4.5";
 import { extensions } from "./extensions.ts";
 import { readFrames, toFrame } from "./frames.ts";
 import {
   type Call,
   type CallReply,
+  type Count,
   type Fault,
   type Start,
   TIMED_OUT,
@@ -107,6 +108,18 @@ async function learnTypes(): Promise<void> {
   for (const { oid } of rows) postgres.serializers[oid] ??= asParameter;
 }
 
+async function execCounting(sql: string): Promise<Count> {
+  const { messages: replies } = await postgres.execProtocol(
+    protocol.serialize.query(sql),
+    { throwOnError: false },
+  );
+  const error = replies.find((one) => one instanceof messages.DatabaseError);
+  return {
+    ran: replies.filter(({ name }) => name === "commandComplete").length,
+    fault: error && { message: error.message, code: error.code },
+  };
+}
+
 async function perform(call: Call): Promise<unknown> {
   patience = call.do === "exec" && call.patient ? 10 : 1;
   switch (call.do) {
@@ -120,6 +133,8 @@ async function perform(call: Call): Promise<unknown> {
     }
     case "exec":
       return { rows: (await postgres.exec(call.sql)).at(-1)?.rows ?? [] };
+    case "execCounting":
+      return execCounting(call.sql);
     case "wire":
       return postgres.execProtocolRawSync(call.bytes);
     case "learnTypes":

@@ -3,6 +3,7 @@ import { readFrames, toFrame } from "./frames.ts";
 import {
   type Call,
   type CallReply,
+  type Count,
   type Fault,
   type Result,
   type Start,
@@ -98,6 +99,11 @@ export class Engine implements Sql {
     patient = false,
   ): Promise<Result<Row>> {
     return this.#call({ do: "exec", sql, patient });
+  }
+
+  /** Runs statements until one fails, and says how far they got. */
+  execCounting(sql: string): Promise<Count> {
+    return this.#call({ do: "execCounting", sql });
   }
 
   /** Sends messages of Postgres's own protocol, and gives those that answer them. */

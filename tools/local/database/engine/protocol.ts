@@ -3,6 +3,7 @@ export type Call =
   | Start
   | { do: "query"; sql: string; params: readonly unknown[] }
   | { do: "exec"; sql: string; patient: boolean }
+  | { do: "execCounting"; sql: string }
   | { do: "wire"; bytes: Uint8Array }
   | { do: "learnTypes" }
   | { do: "dump" };
@@ -22,6 +23,12 @@ export interface Start {
 export interface Result<Row = Record<string, unknown>> {
   readonly rows: Row[];
   readonly affectedRows?: number;
+}
+
+/** How far some SQL got: the number of its statements that ran, and the error of the next. */
+export interface Count {
+  readonly ran: number;
+  readonly fault?: Fault;
 }
 
 /** The parts of an error that Postgres raised. */
