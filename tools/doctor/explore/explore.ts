@@ -1,4 +1,5 @@
-import { bypassesRls, isCredential } from "../mocks/effects.ts";
+import { bypassesRls } from "../mocks/effects.ts";
+import { isCredential } from "../words.ts";
 import { type Cast, isAnybody } from "../mocks/credentials.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge } from "./judge.ts";

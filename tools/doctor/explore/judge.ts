@@ -1,7 +1,8 @@
 import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Observation } from "../sandbox/protocol.ts";
-import { type Effect, isCredential, wordsOf } from "../mocks/effects.ts";
+import type { Effect } from "../mocks/effects.ts";
+import { isCredential, wordsOf } from "../words.ts";
 import { hasGuess, type Shape } from "../requests/shapes.ts";
 
 /** One call, and all that came of it. */

@@ -1,4 +1,4 @@
-import { isCredential, wordsOf } from "../mocks/effects.ts";
+import { isCredential, wordsOf } from "../words.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge, type Trial } from "./judge.ts";
 import { type Input, replaced, type Shape } from "../requests/shapes.ts";

@@ -4,7 +4,8 @@ import { environmentOf } from "../../local/gateway/keys.ts";
 import { type Sandbox, startSandbox } from "../sandbox/mod.ts";
 import type { Observation } from "../sandbox/protocol.ts";
 
-import { type Effect, isCredential } from "../mocks/effects.ts";
+import type { Effect } from "../mocks/effects.ts";
+import { isCredential } from "../words.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import type { Mocks } from "../mocks/mod.ts";
 import { statementEffects } from "../mocks/statements.ts";

@@ -1,4 +1,4 @@
-import { isCredential, wordsOf } from "../mocks/effects.ts";
+import { isCredential, wordsOf } from "../words.ts";
 import { all, choicesFor, namesFor, type SourceHints } from "./source_hints.ts";
 
 /** The id that a caller gives for any row. */

@@ -3,15 +3,8 @@ import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/values.ts";
 import type { Reply } from "../sandbox/protocol.ts";
-import {
-  type Effect,
-  type Handled,
-  isBookkeeping,
-  isCredential,
-  json,
-  type Visit,
-  wordsOf,
-} from "./effects.ts";
+import { type Effect, type Handled, json, type Visit } from "./effects.ts";
+import { isBookkeeping, isCredential, wordsOf } from "../words.ts";
 
 /** The project's database. Undefined if it has none, or not what the request names. */
 export type Query = () => Promise<{ reply: Reply; wrote: boolean } | undefined>;

@@ -50,29 +50,6 @@ export interface Handled {
   readonly effect?: Effect;
 }
 
-/** Names of columns, fields and headers that hold a credential. */
-export function isCredential(name: string): boolean {
-  return /(^| )(\w*token|\w*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth|authorization|credential|code|captcha|cookie|licen[cs]e|invite|invitation|voucher)s?( (hash|digest|prefix|value|sha\d*|\d+))?$/
-    .test(wordsOf(name)) &&
-    !/(zip|post|postal|country|lang|language|currency|locale|status|error|area|product|idempotency|cache|sort|storage|file|object|content|ip|email|phone|device|fingerprint|referral|promo|coupon|discount) (code|key|hash)/
-      .test(wordsOf(name));
-}
-
-/** Names of tables and RPCs that keep logs and counts. */
-export function isBookkeeping(name: string): boolean {
-  return /\b(logs?|audits?|attempts?|rate|ratelimits?|limits?|throttle|events?|usage|metrics?|errors?|failures?|requests|nonces?|deliveries|alerts?|runs|webhooks?|security|incidents?|violations?|blocked|history|debug|traces?|heartbeats?|quotas?|counters?)\b/
-    .test(wordsOf(name));
-}
-
-/** `userId`, `user_id` and `User-Id` all give "user id". */
-export function wordsOf(name: string): string {
-  return name.replace(/([a-z\d])([A-Z])/g, "$1 $2").replace(
-    /[^\p{L}\d]+/gu,
-    " ",
-  )
-    .trim().toLowerCase();
-}
-
 /** Whether the effect is on data that RLS would have protected. */
 export function bypassesRls({ role, kind }: Effect): boolean {
   return kind !== "check" && (role === "service_role" || role === "postgres");

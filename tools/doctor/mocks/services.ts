@@ -1,13 +1,8 @@
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { jwksOf } from "../../local/gateway/keys.ts";
 import type { Cast } from "./credentials.ts";
-import {
-  type Effect,
-  type Handled,
-  json,
-  type Visit,
-  wordsOf,
-} from "./effects.ts";
+import { type Effect, type Handled, json, type Visit } from "./effects.ts";
+import { wordsOf } from "../words.ts";
 
 /** Answers as Auth would in a project with one user. */
 export function visitAuth(

@@ -1,5 +1,6 @@
 import type { Statement } from "../sandbox/protocol.ts";
-import { type Effect, isBookkeeping, isCredential } from "./effects.ts";
+import type { Effect } from "./effects.ts";
+import { isBookkeeping, isCredential } from "../words.ts";
 
 const NAME = String
   .raw`\s+(?:if\s+(?:not\s+)?exists\s+)?(?!set\b|skip\b|of\b)([\w."]+)`;

@@ -1,5 +1,5 @@
 import type { Observation } from "../sandbox/protocol.ts";
-import { isCredential, wordsOf } from "../mocks/effects.ts";
+import { isCredential, wordsOf } from "../words.ts";
 import { all, choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import type { Route } from "../hints/routes.ts";
 import { headerValueFor, valuesFor } from "../hints/values.ts";
