@@ -193,6 +193,25 @@ Deno.test("the project is found from above, from below and with no config", () =
   assert.throws(() => find("", "three"), /three is not a folder/);
 });
 
+Deno.test("of two config files, the ignored one is named on standard error", () => {
+  const { error } = console;
+  const said = [];
+  console.error = (line) => said.push(line);
+  try {
+    findProject(writeFiles({ "supabase/config.toml": "" }));
+    findProject(
+      writeFiles({ "supabase/config.toml": "", "supabase/config.jsonc": "{}" }),
+    );
+  } finally {
+    console.error = error;
+  }
+  assert.equal(said.length, 1);
+  assert.match(
+    said[0],
+    /config\.toml is ignored.*reads supabase\/config\.jsonc/,
+  );
+});
+
 Deno.test("env() is filled from the shell, then supabase/.env, then the root's", () => {
   const folder = writeFiles({
     ".env": "T_ROOT=root\nT_FILE=root",
