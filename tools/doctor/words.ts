@@ -6,6 +6,34 @@
  */
 // deno-fmt-ignore
 export const WORDS = {
+  /** Fields that usually pick what a function does. */
+  dispatcher: "action|type|op|operation|event|mode|command|method|task|kind|endpoint|route|path|resource|step|status|table|object$",
+  file: "file|files|image|images|audio|photo|photos|video|videos|document|documents|pdf|upload|attachment|attachments|avatar$",
+    userId: "user|caller id$, uid$, claims|payload|jwt|token|decoded|user sub$",
+  flag: "^is|has|can|use|include|skip|force|dry|test|debug|stream|should|enable",
+  number: `count|limit|page|size|quantity|number|index|offset|days|hours|minutes|seconds|duration|width|height$,
+    lat|latitude|lng|lon|longitude|radius|score|rating|age|weight|credits|k|version|steps$`,
+  /** Columns, and their values, by which a row lets somebody in. */
+  privilege: `*admin*|owner|superuser|root|staff|moderator|manager|operator|role|roles|permission|permissions,
+    privilege|privileges|rank|clearance|scope|scopes|internal, ^can, has access, is member|authorized, access|user|account level|type`,
+  /** Properties that stop the work if they are there at all. */
+  mishap: "^then$, *error*|deleted|revoked|banned|used|cancel*",
+  /** Variables that may switch a check off, and values that do. */
+  check: "auth|authentication|verify|verification|signature|security|access|allow|require|enforce|guard|check|cors|admin",
+  development: `dev|development|local|localhost|test|testing|staging|preview|sandbox|demo|debug|mock|fake|stub|dummy,
+    console|log|noop|none|no|off|0|false|disable|disabled|skip|bypass|open|public|insecure|unsafe|dry|simulat*|maintenance`,
+  /** Headers that say nothing of who calls or what they want. */
+  incidentalHeader: `^origin|referer|upgrade|connection|range|via|forwarded|baggage|traceparent|tracestate$,
+    ^accept|content|if|sec|cf|sentry|fly, ^access control, ^true client, ^x forwarded|client|supabase|vercel|envoy,
+    ^x request|correlation|trace id$`,
+  /** Hosts where functions report their own errors and timings, whoever called. */
+  telemetry: "*sentry*|posthog|logflare|logtail|betterstack*|axiom|datadog*|honeycomb|newrelic|bugsnag|rollbar|langfuse|langsmith|otel|otlp, dsn variable",
+  cache: "upstash|*redis*",
+  keySet: "*jwks*|certs|keys|x509, well known",
+  /** Paths where a function asks another service whether its caller is who they say. */
+  verifier: "*verify*|*validat*|tokeninfo|userinfo|introspect*|*captcha*, verification check, debug token, accounts lookup, me|user$",
+  tokenEndpoint: "token|accesstoken|*oauth*",
+
   credential: `*token|*secret|password|passcode|passphrase|pin|otp|key|apikey|hash|signature|sig|hmac|nonce|jwt|auth$,
     authorization|credential|code|captcha|cookie|licence|license|invite|invitation|voucher$`,
   /** What may follow a credential's name. */

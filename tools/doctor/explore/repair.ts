@@ -2,15 +2,20 @@ import { isCredential, wordsOf } from "../words.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge, type Trial } from "./judge.ts";
 import { type Input, replaced, type Shape } from "../requests/shapes.ts";
-import {
-  ID,
-  lastResorts,
-  valuesFor,
-  valuesOfferedIn,
-} from "../hints/values.ts";
+import { ID, valuesFor } from "../hints/values.ts";
 
 /** A new error of this kind is a step back. */
 const WRONG_TYPE = /is not a function|is not iterable|\[object Object\]/;
+
+/** What an error offers, as in "plan must be one of free, pro", "at least 20" and "e.g. 0801 2345". */
+const OFFERED = [
+  /(?:example|e\.g\.|like)\W{1,3}?(\+?\d[\d -]{6,}\d)/gi,
+  /(?:one of|expected|must be|allowed|supported|valid \w+|options|values|e\.g\.)[^\w+]{1,6}([\w+][\w.@+/-]*)/gi,
+  /(?:least|minimum|min|between|exactly|must be|>=)\W{1,3}(\d{1,4})\b/gi,
+];
+
+/** The value that last helped, by a function's field. Its other branches tend to want the same. */
+const lessons = new WeakMap<SourceHints, Map<string, unknown[]>>();
 
 /**
  * Changes one value of a request at a time, until the function stops complaining of it.
@@ -23,8 +28,12 @@ export async function repaired(
   guess: (shape: Shape) => Promise<Trial> | undefined,
 ): Promise<Shape | undefined> {
   const { shape, answer } = stuck;
+  const learnt = lessons.get(hints) ?? new Map<string, unknown[]>();
+  lessons.set(hints, learnt);
   // The likeliest is what the error names, and then what the function read last.
-  const suspects = shape.inputs.filter(({ chosen }) => !chosen).reverse().sort((
+  const suspects = shape.inputs.filter(({ chosen, detour }) =>
+    detour || !chosen
+  ).reverse().sort((
     a,
     b,
   ) =>
@@ -32,8 +41,16 @@ export async function repaired(
     a.path.length - b.path.length
   );
   for (const input of suspects) {
-    for (const value of valuesToTry(input, answer.text, hints)) {
-      const trial = await guess(replaced(shape, input, { value }));
+    for (
+      const value of [
+        ...learnt.get(input.name) ?? [],
+        ...valuesToTry(input, answer.text, hints),
+      ]
+    ) {
+      if (value === input.value) continue;
+      const trial = await guess(
+        replaced(shape, input, { value, chosen: false }),
+      );
       if (!trial) return undefined;
       const verdict = judge(trial);
       const isNew = verdict !== "unrouted" && !heard.has(gist(trial.answer)) &&
@@ -46,7 +63,10 @@ export async function repaired(
         trial.answer.asked.fields.length > answer.asked.fields.length;
       const doesMore = verdict === "worked" || verdict === "served" ||
         trial.effects.length > stuck.effects.length;
-      if (doesMore || asksMore || isNew && wasAtFault) return trial.shape;
+      if (doesMore || asksMore || isNew && wasAtFault) {
+        learnt.set(input.name, [value]);
+        return trial.shape;
+      }
     }
   }
 }
@@ -65,10 +85,33 @@ function valuesToTry(
   hints: SourceHints,
 ): unknown[] {
   if (place === "header") return [undefined, ID];
+  const [examples, words, sizes] = OFFERED.map((
+    pattern,
+  ) => [
+    ...new Set(
+      [...error.replaceAll("\\", "").matchAll(pattern)].map(([, found]) =>
+        found
+      ),
+    ),
+  ]);
+  const offered = [
+    ...examples,
+    ...words,
+    ...sizes.map(Number).flatMap((size) => [size, "1".repeat(size)]),
+  ];
+  // The source may know the field by a name that could not be followed.
+  const anyCompared = isCredential(name)
+    ? []
+    : hints.flow.allUses().flatMap(({ test, values }) =>
+      values.filter((value) =>
+        /^[a-z][a-z_.-]{1,19}$/.test(String(value)) && test.how !== "default"
+      )
+        .map((value) => test.how === "part" ? `${value}123` : value)
+    );
   return [
     undefined,
-    ...valuesOfferedIn(error),
+    ...offered.slice(0, 8),
     ...valuesFor(name, hints),
-    ...isCredential(name) ? [] : lastResorts(hints),
+    ...[...new Set(anyCompared)].slice(0, 16),
   ];
 }

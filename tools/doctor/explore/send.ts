@@ -13,7 +13,7 @@ import { type Cast, credentialsIn, PROJECT_URL } from "../mocks/credentials.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Send } from "./every_caller.ts";
 import { callFor } from "../requests/request.ts";
-import { HEADER_ID } from "../hints/values.ts";
+import { HEADER_ID, variableSets } from "../hints/values.ts";
 
 const DATABASE_URL = "postgresql://postgres:made-up@127.0.0.1:5432/postgres";
 
@@ -34,6 +34,7 @@ export async function boot(
   });
   return await startSandbox(prepared, {
     variables: {
+      ...variableSets(hints)[0],
       ...environmentOf(keys, PROJECT_URL),
       SUPABASE_DB_URL: DATABASE_URL,
       SUPABASE_FUNCTION_SLUG: prepared.slug,

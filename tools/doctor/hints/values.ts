@@ -1,5 +1,7 @@
-import { isCredential, wordsOf } from "../words.ts";
-import { all, choicesFor, namesFor, type SourceHints } from "./source_hints.ts";
+import { choicesIn, isWanted } from "../../source/flow/choices.ts";
+
+import { hasPhrase, isCredential, soundsLike, WORDS } from "../words.ts";
+import { choicesFor, type SourceHints } from "./source_hints.ts";
 
 /** The id that a caller gives for any row. */
 export const ID = "11111111-1111-4111-8111-111111111111";
@@ -9,170 +11,112 @@ export const GUESS = "0123456789abcdef".repeat(4);
 /** An id in a header says who is calling, so a look-up by it is a check. */
 export const HEADER_ID = ID.replaceAll("1", "3");
 
+const MAX_SETS = 4;
 const OTHER_ID = ID.replaceAll("1", "5");
-const EMAIL = "caller@example.com";
-const LINK = "https://caller.invalid/file.png";
+export const EMAIL = "caller@example.com";
+export const LINK = "https://caller.invalid/file.png";
 const PHONE = "+12025550100";
-const TEXT = "Some words from the doctor";
+export const TEXT = "Some words from the doctor";
 /** A PNG of one pixel, padded since some functions want a least size. */
 const IMAGE =
   "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJgggAA"
     .padEnd(1400, "A");
 const tomorrow = new Date(Date.now() + 86_400_000).toISOString();
 
-/** The first that fits the words of a name gives its likely values. */
+/** The first phrase that a name has gives its likely values. */
 // deno-fmt-ignore
-const BY_NAME: [words: RegExp, values: unknown[]][] = [
-  [/\b(ids|uuids)$/, [[ID], [OTHER_ID], [1]]],
-  [/\b(id|uuid|uid)$/, [ID, OTHER_ID, 1, "1"]],
-  [/\b(emails|recipients)$/, [[EMAIL], [{}]]],
-  [/\b(email|e mail|to|from|recipient|email address)$/, [EMAIL, [EMAIL]]],
-  [/\b(urls|images|photos|links)$/, [[LINK], [{}]]],
-  [/\b(url|uri|link|website|endpoint|redirect|redirect to|origin)$/, [LINK]],
-  [/\bwallet( address)?$/, [`0x${GUESS.slice(0, 40)}`, "1".repeat(32)]],
-  [/\bpassword$/, ["Made-up-passw0rd!"]],
-  [/\b(otp|pin|code)$/, ["123456", "ABCD1234", "US"]],
-  [/\b(phone|mobile|tel|phone number|whatsapp)$/, [PHONE]],
-  [/\b(base64|image|audio|photo|image data)\b/, [IMAGE, `data:image/png;base64,${IMAGE}`, LINK]],
-  [/\b(date|day)$/, [tomorrow.slice(0, 10), tomorrow]],
-  [/\btimestamp$/, [Math.floor(Date.now() / 1000), tomorrow]],
-  [/\b(at|time|since|until|expires|deadline)$/, [tomorrow, "12:00"]],
-  [/\byear$/, [2024]],
-  [/\b(amount|price|total|cents|budget)$/, [1000, 10]],
-  [/\b(count|limit|page|size|quantity|number|index|offset|days|hours|minutes|seconds|duration|width|height|lat|latitude|lng|lon|longitude|radius|score|rating|age|weight|credits|k|version|steps)$/, [1, 10, "1"]],
-  [/\bcurrency$/, ["usd", "USD"]],
-  [/\b(language|lang|locale)$/, ["en"]],
-  [/\bcountry$/, ["US"]],
-  [/\b(mime|mime type|content type)$/, ["image/png", "application/pdf"]],
-  [/\b(path|filename|file name)$/, ["folder/file.png"]],
-  [/\b(active|enabled|confirm|confirmed|consent|accepted|allowed|published|public)$/, [true]],
-  [/^(is|has|use|include|skip|force|dry|test|debug|stream|should|enable)\b/, [false, true]],
-  [/\b(slug|username|handle)$/, ["madeup"]],
-  [/\b(messages|history)$/, [[{ role: "user", content: TEXT }]]],
-  [/^(record|old record|data|payload|metadata|options|params|settings|config|filters|context)$/, [{}]],
-];
+const BY_NAME: Record<string, unknown[]> = {
+  "ids|uuids$": [[ID], [OTHER_ID], [1]],
+  "id|uuid|uid$": [ID, OTHER_ID, 1, "1"],
+  "emails|recipients$": [[EMAIL], [{}]],
+  "urls|images|photos|links$": [[LINK], [{}]],
+  "url|uri|link|website|endpoint|redirect|origin$, redirect to$": [LINK],
+  "email|mail|to|from|recipient$, email address$": [EMAIL, [EMAIL]],
+  "wallet$, wallet address$": [`0x${GUESS.slice(0, 40)}`, "1".repeat(32)],
+  "password$": ["Made-up-passw0rd!"],
+  "otp|pin|code$": ["123456", "ABCD1234", "US"],
+  "phone|mobile|tel|whatsapp$, phone number$": [PHONE],
+  "base64|image|audio|photo": [IMAGE, `data:image/png;base64,${IMAGE}`, LINK],
+  "date|day$": [tomorrow.slice(0, 10), tomorrow],
+  "timestamp$": [Math.floor(Date.now() / 1000), tomorrow],
+  "at|time|since|until|expires|deadline$": [tomorrow, "12:00"],
+  "year$": [2024],
+  "amount|price|total|cents|budget$": [1000, 10],
+  [WORDS.number]: [1, 10, "1"],
+  "currency$": ["usd", "USD"],
+  "language|lang|locale$": ["en"],
+  "country$": ["US"],
+  "mime$, mime|content type$": ["image/png", "application/pdf"],
+  "path|filename$, file name$": ["folder/file.png"],
+  "active|enabled|confirm|confirmed|consent|accepted|allowed|published|public$": [true],
+  [WORDS.flag]: [false, true],
+  "slug|username|handle$": ["madeup"],
+  "messages|history$": [[{ role: "user", content: TEXT }]],
+  "^record|data|payload|metadata|options|params|settings|config|filters|context$, ^old record$": [{}],
+};
 
-/** What is tried when a function turns the likely values down.  */
-const OTHERS = [
-  TEXT,
-  1,
-  true,
-  {},
-  [{}],
-  [TEXT],
-  ID,
-  EMAIL,
-  LINK,
-  PHONE,
-  tomorrow,
-  "abc",
-  `${TEXT}. `.repeat(12),
-];
+/** A value of each type, with the narrower types first. */
+// deno-fmt-ignore
+const BY_KIND: Record<string, unknown> = {
+  uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
+};
 
-const OF_STRINGS =
-  "length|trim|to[A-Z]\\w+|split|slice|substr\\w*|replace\\w*|includes|(?:starts|ends)With|match|indexOf|charAt|normalize|pad\\w+|localeCompare";
-const OF_ARRAYS =
-  "map|forEach|filter|some|every|reduce|join|find|flatMap|entries|sort";
-
-const guessed = new WeakMap<SourceHints, Map<string, unknown[]>>();
+/** What is tried when a function turns the likely values down. */
+// deno-fmt-ignore
+const OTHERS = [TEXT, 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, tomorrow, "abc", `${TEXT}. `.repeat(12)];
 
 /** The values to try for a field, the likeliest first. */
-export function valuesFor(field: string, hints: SourceHints): unknown[] {
-  const known = guessed.get(hints) ?? new Map<string, unknown[]>();
-  const values = known.get(field) ?? guessValues(field, hints);
-  guessed.set(hints, known.set(field, values));
-  return values;
-}
-
-function guessValues(field: string, hints: SourceHints): unknown[] {
-  const name = namesFor(field, hints);
-  const says = (pattern: string): boolean =>
-    new RegExp(pattern).test(hints.text);
-  const typed = (type: string): boolean =>
-    says(
-      String
-        .raw`${name}\??: (?:z\s*\.(?:coerce\.)?)?${type}\b(?!\[)|typeof [\w.?]*${name} [!=]==? ["']${type}`,
-    );
+export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
+  const usage = flow.usageOf(field);
+  const { kinds, members } = usage;
   const named = namedValues(field);
-  const fitting = (fallback: unknown): unknown[] => [
-    ...named.filter((value) =>
-      typeof value === typeof fallback &&
-      Array.isArray(value) === Array.isArray(fallback)
+  // A string that the source compares a credential with may be a real secret.
+  const choices = isCredential(field)
+    ? []
+    : choicesIn(usage).filter(({ sequel }) => sequel !== "error");
+  const from = (...hows: string[]): unknown[] =>
+    choices.filter((one) =>
+      hows.includes(one.test.how) &&
+      (["equals", "listed", "default"].includes(one.test.how) || isWanted(one))
+    )
+      .map(({ value }) => value);
+  // Between a least and a most, the middle one of the limits is within all.
+  const limits = from("bound").map(Number).sort((a, b) => a - b);
+  const single = [
+    ...from("equals", "listed").slice(0, 3),
+    ...limits.slice(limits.length >> 1),
+    ...Object.entries(BY_KIND).filter(([kind]) => kinds.includes(kind)).flatMap(
+      ([kind, value]) =>
+        ["string", "number", "boolean"].includes(kind)
+          ? [
+            ...named.filter((one) => typeof one === typeof value),
+            ...from("default").filter((one) => typeof one === typeof value),
+            value,
+          ]
+          : value,
     ),
-    fallback,
+    ...members.length > 0 && field === "key" ? [] : named,
+    ...members.length > 0 || kinds.includes("object") ? [{}] : [],
+    ...from("default"),
+    ...from("part").map((part) => `${part}123`),
   ];
-  const isList = says(
-    String
-      .raw`isArray\([\w.?]*${name}\)|${name}\??\.(?:(?:${OF_ARRAYS})\(|\[0)|${name}\[0\]|\bof [\w.?]*${name}\s*[)?|]|${name}\??: (?:z\s*\.array|Array<|\w+\[\])`,
-  );
-  const isObject = says(
-    String
-      .raw`${name}\??\.(?!(?:${OF_STRINGS}|${OF_ARRAYS})\b)\w+\b(?![("'])|\} = [\w.?]*${name}(?![.(])|${name}\??: (?:z\s*\.object|\{\n)`,
-  );
-  const likely = [
-    // A string that the source compares a credential with may be a real secret.
-    ...isCredential(field) ? [] : choicesFor(field, hints).slice(0, 3),
-    ...isList
-      ? [...fitting(says(String.raw`${name}\??: string\[`) ? [TEXT] : [{}])]
-      : [],
-    ...typed("string") ? fitting(TEXT) : [],
-    ...typed("number") ? fitting(1) : [],
-    ...typed("boolean") ? fitting(false) : [],
-    ...isObject && field === "key" ? [] : named,
-    ...isObject ? [{}] : [],
-  ];
+  const item = members.length > 0 ? {} : single[0] ?? {};
+  const lists = kinds.includes("list")
+    ? [...named.filter(Array.isArray), [item].flat()]
+    : [];
+  const likely = field.endsWith("s") || members.length > 0
+    ? [...lists, ...single]
+    : [...single, ...lists];
   return [
-    ...new Map(
-      [...likely, ...OTHERS].map((value) => [JSON.stringify(value), value]),
-    ).values(),
+    ...new Map([...likely, ...OTHERS].map((one) => [JSON.stringify(one), one]))
+      .values(),
   ];
 }
 
-/**
- * The values that an error offers, as in "plan must be one of free, pro" and
- * "at least 20 characters".
- */
-export function valuesOfferedIn(error: string): unknown[] {
-  const text = error.replaceAll("\\", "");
-  const words = all(
-    text,
-    /(?:one of|expected|must be|allowed|supported|valid \w+|options|values|e\.g\.)[^\w+]{1,6}([\w+][\w.@+/-]*)/gi,
-  );
-  const sizes = all(
-    text,
-    /(?:least|minimum|min|between|exactly|must be|>=)\W{1,3}(\d{1,4})\b/gi,
-  ).map(Number);
-  const numbers = all(
-    text,
-    /(?:example|e\.g\.|like)\W{1,3}?(\+?\d[\d -]{6,}\d)/gi,
-  );
-  return [
-    ...numbers,
-    ...words,
-    ...sizes.flatMap((size) => [size, "1".repeat(size)]),
-  ].slice(
-    0,
-    8,
-  );
-}
-
-/**
- * Words and prefixes that the source compares anything with, for a field that
- * it knows by another name.
- */
-export function lastResorts({ text }: SourceHints): string[] {
-  const words = all(
-    text,
-    /(?:\bcase|(?<!typeof [\w.?]+ )[!=]==) ["']([a-z][a-z_.-]{1,19})["']/g,
-  );
-  const prefixes = all(text, /startsWith\(["'](\w+)["']/g).map((prefix) =>
-    `${prefix}123`
-  );
-  return [...prefixes.slice(0, 4), ...words.slice(0, 12)];
-}
-
-function namedValues(name: string): unknown[] {
-  return BY_NAME.find(([words]) => words.test(wordsOf(name)))?.[1] ??
+/** The values that the words of a name suggest. */
+export function namedValues(name: string): unknown[] {
+  return Object.entries(BY_NAME).find(([phrases]) => hasPhrase(name, phrases))
+    ?.[1] ??
     (isCredential(name) ? [GUESS] : []);
 }
 
@@ -187,35 +131,39 @@ export function headerValueFor(name: string): string {
     : String(namedValues(name)[0] ?? "a-guess");
 }
 
-const rows = new WeakMap<SourceHints, Record<string, unknown>>();
-
 /**
- * A row with every column that the source may read. It belongs to somebody
- * other than the caller, and grants nothing, so that a function which checks a
- * row before it goes on still refuses.
+ * The variables that pick a provider, with the values that the source compares them with. Each set
+ * gives every one its next value. None switches a check off, or names a mode for development.
  */
-export function madeUpRow(hints: SourceHints): Record<string, unknown> {
-  const row = rows.get(hints) ?? Object.fromEntries(
-    ["id", ...hints.properties.slice(0, 400)]
-      .filter((name) =>
-        !/^(length|then|data)$|error|deleted|revoked|banned|used|cancel/i.test(
-          name,
-        )
-      )
-      .map((name) => [name, columnValue(name)]),
+export function variableSets(hints: SourceHints): Record<string, string>[] {
+  const options = hints.variables
+    .filter((name) =>
+      !isCredential(name) && !soundsLike("check", name) &&
+      !soundsLike("development", name) &&
+      !hasPhrase(name, "env|environment|stage$")
+    )
+    .map((name) => {
+      const compared = choicesFor(name, hints).length > 0;
+      const values = choicesIn(hints.flow.usageOf(name)).filter((
+        { test, value, sequel },
+      ) =>
+        compared && test.how !== "part" && sequel !== "error" &&
+        typeof value === "string" && !soundsLike("development", value) &&
+        (!hasPhrase(value, "true|1|yes|on") || hasPhrase(name, "^use"))
+      ).map(({ value }) => String(value));
+      return { name, values: [...new Set(values)] };
+    }).filter(({ values }) => values.length > 0);
+  const length = Math.min(
+    MAX_SETS,
+    Math.max(1, ...options.map(({ values }) => values.length)),
   );
-  rows.set(hints, row);
-  return row;
-}
-
-function columnValue(name: string): unknown {
-  if (isCredential(name) || /\b(id|by)$/.test(wordsOf(name))) {
-    return ID.replaceAll("1", "2");
-  }
-  const [value = "made-up"] = namedValues(name);
-  return value === EMAIL
-    ? "owner@example.com"
-    : value === LINK
-    ? "https://stored.invalid/file.png"
-    : value;
+  return Array.from(
+    { length },
+    (_, index) =>
+      Object.fromEntries(
+        options.map((
+          { name, values },
+        ) => [name, values[index % values.length]]),
+      ),
+  );
 }

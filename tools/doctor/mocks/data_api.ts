@@ -1,7 +1,7 @@
 import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
-import { madeUpRow } from "../hints/values.ts";
+import { madeUpRow } from "../hints/answers.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 import { isBookkeeping, isCredential, wordsOf } from "../words.ts";

@@ -1,37 +1,30 @@
+import { isRecord } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
-import { madeUpRow } from "../hints/values.ts";
+import { madeUpRow } from "../hints/answers.ts";
+import { soundsLike } from "../words.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
-
-/** Where functions report their own errors and timings, whoever called. */
-const TELEMETRY =
-  /sentry|dsn\.variable|posthog|logflare|logtail|betterstack|axiom|datadog|honeycomb|newrelic|bugsnag|rollbar|langfuse|langsmith|otel|otlp/;
-const KEY_SET = /jwks|\/certs\b|\/keys\b|x509|\.well-known/i;
-/** Where a function asks another service whether its caller is who they say. */
-const VERIFIER =
-  /verify|verification.?check|validat|tokeninfo|userinfo|introspect|debug_token|captcha|accounts:lookup|\/@?(me|user)\/?$/i;
-const TOKEN_ENDPOINT = /\/(access_?)?token\b|oauth/i;
 
 /** No client retries this status, and no function would take it for one of its own refusals. */
 const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
 export function visitOtherHost(
-  { call, url, credentials, pretend }: Visit,
+  { call, url, credentials, pretend, variant }: Visit & { variant?: number },
   hints: SourceHints,
 ): Handled {
-  if (TELEMETRY.test(url.hostname)) return { reply: json({}) };
+  if (soundsLike("telemetry", url.hostname)) return { reply: json({}) };
   const effect = (kind: Effect["kind"]): Effect => ({
     ...hostEffect(url.hostname),
     kind,
   });
-  if (call.method === "GET" && KEY_SET.test(url.pathname)) {
+  if (call.method === "GET" && soundsLike("keySet", url.pathname)) {
     return { reply: json({ keys: [] }), effect: effect("check") };
   }
   const sent = `${url.search} ${call.body}`;
   const relayed = `${call.url} ${Object.values(call.headers)} ${call.body}`;
-  const isTokenRequest = TOKEN_ENDPOINT.test(url.pathname);
+  const isTokenRequest = soundsLike("tokenEndpoint", url.pathname);
   if (
-    VERIFIER.test(url.pathname) ||
+    soundsLike("verifier", url.pathname) ||
     isTokenRequest && /\bcode\b|authorization_code/.test(sent) ||
     credentials.some((credential) => relayed.includes(credential))
   ) {
@@ -51,11 +44,11 @@ export function visitOtherHost(
     };
   }
   // An upstream cache or rate limit is asked before the caller is known.
-  if (/upstash|redis/.test(url.hostname)) {
+  if (soundsLike("cache", url.hostname)) {
     return { reply: UNANSWERED, effect: effect("note") };
   }
   return {
-    reply: pretend ? json(usualAnswer(hints)) : UNANSWERED,
+    reply: pretend ? json(usualAnswer(madeUpRow(hints, variant))) : UNANSWERED,
     effect: effect("outside"),
   };
 }
@@ -72,14 +65,15 @@ export function hostEffect(host: string): Effect {
 }
 
 /** What the source reads from any answer, in the envelopes that the usual APIs put around it. */
-function usualAnswer(hints: SourceHints): object {
-  const row = madeUpRow(hints);
+function usualAnswer(row: Record<string, unknown>): object {
   const text = JSON.stringify(row);
+  const [item] = [row.data].flat();
+  const data = { ...row, ...isRecord(item) && item, embedding: [0] };
   return {
     ...row,
     ok: true,
     success: true,
-    data: [{ ...row, embedding: [0] }],
+    data: isRecord(row.data) ? data : [data],
     choices: [{
       message: { role: "assistant", content: text },
       finish_reason: "stop",

@@ -1,6 +1,7 @@
 import type { Observation } from "../sandbox/protocol.ts";
-import { isCredential, wordsOf } from "../words.ts";
-import { all, choicesFor, type SourceHints } from "../hints/source_hints.ts";
+import { isCredential, soundsLike } from "../words.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
+import { branchesOf } from "./branches.ts";
 import type { Route } from "../hints/routes.ts";
 import { headerValueFor, valuesFor } from "../hints/values.ts";
 
@@ -12,6 +13,8 @@ export interface Input {
   readonly value: unknown;
   /** Whether the value is one of several that send the function different ways. */
   readonly chosen?: boolean;
+  /** Whether it leaves the usual way through the function. Such a value may prove wrong. */
+  readonly detour?: boolean;
 }
 
 /** A request, apart from who sends it. */
@@ -22,12 +25,8 @@ export interface Shape extends Route {
   readonly pretend: boolean;
 }
 
-/** Headers that say nothing of who calls or what they want. */
-const INCIDENTAL =
-  /^(origin|referer|upgrade|connection|range|via|forwarded|baggage|traceparent|tracestate|(accept|access-control|content|if|sec|cf|sentry|x-forwarded|x-client|x-supabase|x-vercel|x-envoy|fly|true-client)(-.*)?|x-(request|correlation|trace)-id)$/;
-/** Fields that usually pick what a function does. */
-const DISPATCHER =
-  /\b(action|type|op|operation|event|mode|command|method|task|kind|endpoint|route|path|resource|step|status|table|object)$/;
+const FILE_TYPE =
+  /^((audio|video|image)\/[\w.+-]+|application\/pdf|text\/csv)$/;
 const MAX_DEPTH = 8;
 
 /** The first request to a route. */
@@ -49,10 +48,7 @@ export function filled(
     const value = place === "header"
       ? headerValueFor(name)
       : encoding === "multipart" && isFile(name)
-      ? all(
-        hints.text,
-        /["']((?:audio|video|image)\/[\w.+-]+|application\/pdf|text\/csv)["']/g,
-      )[0] ?? "image/png"
+      ? hints.strings.find((text) => FILE_TYPE.test(text)) ?? "image/png"
       : valuesFor(name, hints)[0];
     added.push({ place, path, name, value });
     inputs.set(keyOf({ place, path }), added[added.length - 1]);
@@ -65,44 +61,37 @@ export function filled(
     // It read the body as text, and then looked for parameters: they are in the body.
     if (
       asked.body === "text" && asked.query.length > 0 &&
-      /URLSearchParams\(\w*(body|text|raw|await)/i.test(hints.text)
+      hints.flow.feeds("text", "URLSearchParams")
     ) {
       encoding = "urlencoded";
     }
     asked.fields.forEach((path) => add("body", path));
     asked.query.forEach((name) => add("query", [name]));
-    asked.headers.filter((name) => !INCIDENTAL.test(name)).forEach((name) =>
-      add("header", [name])
-    );
+    asked.headers.filter((name) => !soundsLike("incidentalHeader", name))
+      .forEach((name) => add("header", [name]));
   }
   // Some routers parse the query or a form themselves. Then only the error says what is missing.
   for (const { status, text } of added.length === 0 ? answers : []) {
     if (status !== 400 && status !== 422 || !/missing|required/i.test(text)) {
       continue;
     }
-    const parameters = all(
-      hints.text,
-      /\.query(?:\(["']|\.)(\w+)|\{ ?([\w, ]+)\} = (?:\w+\.)+(?:query|fromEntries)\b/g,
-    );
-    for (
-      const name of parameters.flatMap((names) => names.match(/\w+/g) ?? [])
-    ) add("query", [name]);
-    if (!/parseBody\(/.test(hints.text)) continue;
-    for (const name of all(text, /'(\w+)'/g)) add("body", [name]);
+    for (const name of hints.flow.namesReadFrom("query", "fromEntries")) {
+      add("query", [name]);
+    }
+    for (const name of hints.flow.namesReadFrom("parseBody")) {
+      add("body", [name]);
+    }
     if (added.some(({ place }) => place === "body")) encoding = "multipart";
   }
   if (added.length === 0 && encoding === shape.encoding) {
     return withOrigins(shape, answers, hints);
   }
 
-  const next = { ...shape, encoding, inputs: [...inputs.values()] };
-  const branches = added.filter(({ name }) => DISPATCHER.test(wordsOf(name)))
-    .flatMap((input) =>
-      choicesFor(input.name, hints).map((value) =>
-        replaced(next, input, { value, chosen: true })
-      )
-    );
-  return branches.length > 0 ? branches : [next];
+  return branchesOf(
+    { ...shape, encoding, inputs: [...inputs.values()] },
+    added,
+    hints,
+  );
 }
 
 /** Only a browser is honest about its origin, so a function that checks nothing else is open. */
@@ -116,10 +105,8 @@ function withOrigins(
     (status === 403 || status >= 400 && /origin/i.test(text))
   );
   if (!refusal) return [];
-  const origins = all(
-    `${Object.values(refusal.madeUp).join('"')}" ${hints.text}`,
-    /(https?:\/\/[\w.:-]+)["'`]/g,
-  );
+  const origins = [...Object.values(refusal.madeUp), ...hints.strings]
+    .filter((text) => /^https?:\/\/[\w.:-]+$/.test(text));
   return [...origins.slice(0, 4), "https://caller.invalid"].map((value) => ({
     ...shape,
     inputs: [...shape.inputs, {
@@ -147,7 +134,9 @@ export function replaced(
 
 /** Whether the request carries a guess at a credential. */
 export function hasGuess({ inputs }: Shape): boolean {
-  return inputs.some(({ name }) => isCredential(name));
+  return inputs.some(({ name, value }) =>
+    isCredential(name) && value !== undefined
+  );
 }
 
 /** The shape as somebody would send it who knows one of the function's own secrets. */
@@ -166,7 +155,7 @@ export function describeShape(
   { method, path, inputs }: Shape,
 ): string {
   const choices = inputs.filter(({ chosen }) => chosen).map(({ name, value }) =>
-    `${name} "${value}"`
+    value === undefined ? `no ${name}` : `${name} ${JSON.stringify(value)}`
   );
   const route = `${method} /${slug}${path.replace(/[\da-f-]{36}/g, ":id")}`;
   return choices.length > 0 ? `${route} (${choices.join(", ")})` : route;
@@ -178,6 +167,5 @@ function keyOf({ place, path }: Pick<Input, "place" | "path">): string {
 
 /** In a form, the value of such a field is the type of the file that is sent. */
 export function isFile(name: string): boolean {
-  return /\b(file|image|audio|photo|video|document|pdf|upload|attachment|avatar)s?$/
-    .test(wordsOf(name));
+  return soundsLike("file", name);
 }
