@@ -1,3 +1,5 @@
+import { messageOf } from "../lib/command.ts";
+import { maskKeys } from "../lib/secrets.ts";
 import { type Database, startDatabase } from "../local/database/mod.ts";
 import { readScript } from "../local/database/script.ts";
 import type { Project } from "../project/mod.ts";
@@ -6,6 +8,7 @@ import {
   applyAcceptances,
   readAcceptances,
 } from "./accepted.ts";
+import type { Advice } from "./advice.ts";
 import { worstFirst } from "./checks/mod.ts";
 import { checkDatabase } from "./database.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
@@ -13,11 +16,12 @@ import { type Cast, newCast } from "./mocks/credentials.ts";
 import { checkFunctions } from "./functions.ts";
 import type { Admission } from "./explore/admission.ts";
 import { checkLeaks } from "./leaks.ts";
-import { merged, type Report } from "./report.ts";
+import { merged, type Report, type Unchecked } from "./report.ts";
+import { populate } from "./users/mod.ts";
 
 /** All that the doctor found. `--json` prints it as it is. */
 export interface Examination extends Required<Report> {
-  readonly functions: Admission[];
+  readonly functions: (Admission & Pick<Advice, "calledBy">)[];
   readonly deployed?: Deployed[];
   readonly accepted: Accepted[];
 }
@@ -35,18 +39,49 @@ export async function examineProject(
   const cast = await newCast();
   const hasSql = readScript(project, false).length > 0;
   const database = hasSql ? openDatabase(project, cast, onProgress) : undefined;
+  const unchecked: Unchecked[] = [];
+  const population = database?.then((open) =>
+    populate(open, { caller: cast.user, other: cast.other }, {
+      userColumns: [],
+    })
+      .catch(async (error) => {
+        unchecked.push(
+          untried(`They could not be made: ${maskKeys(messageOf(error))}`),
+        );
+        await open.addUser(cast.user).catch(() => {});
+        return undefined;
+      })
+  );
+  // Nobody uses the database before the users are in it.
+  const ready = population && database && population.then(() => database);
   await using resources = new AsyncDisposableStack();
   resources.defer(() => database?.then((open) => open.close(), () => {}));
 
   const [local, ...others] = await all([
-    checkFunctions(project, { assumeOff, cast, database, onProgress }),
+    checkFunctions(project, {
+      assumeOff,
+      cast,
+      database: ready,
+      population,
+      onProgress,
+    }),
     checkLeaks(project.folder),
-    ...database ? [database.then(checkDatabase)] : [],
+    ...ready ? [ready.then(checkDatabase)] : [],
   ]);
+  if (await (await population)?.isLost()) {
+    unchecked.push(
+      untried(
+        "A statement stopped the local database, and their rows were lost.",
+      ),
+    );
+  }
   if (base) onProgress("Calling the deployed functions");
   const remote = base ? await checkDeployed(base, local.functions) : undefined;
   const report = applyAcceptances(
-    merged([local, ...remote ? [remote] : [], ...others]),
+    merged([local, ...remote ? [remote] : [], ...others, {
+      findings: [],
+      unchecked,
+    }]),
     acceptances,
   );
   return {
@@ -58,19 +93,20 @@ export async function examineProject(
   };
 }
 
-async function openDatabase(
+function untried(reason: string): Unchecked {
+  return { subject: "the two users", reason };
+}
+
+function openDatabase(
   project: Project,
-  { keys, user }: Cast,
+  { keys }: Cast,
   onProgress: (step: string) => void,
 ): Promise<Database> {
-  const database = await startDatabase(project, {
+  return startDatabase(project, {
     jwtSecret: keys.jwtSecret,
     statementSeconds: 10,
     onProgress: (file) => onProgress(`Applying ${file}`),
   });
-  // A migration may have changed auth.users so that no row fits. Most calls need none.
-  await database.addUser(user).catch(() => {});
-  return database;
 }
 
 /**

@@ -8,6 +8,7 @@ import { createPreparer, type Prepared } from "../local/runtime/prepare.ts";
 import { maskKeys } from "../lib/secrets.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
+import type { Population } from "./users/mod.ts";
 import { createMocks } from "./mocks/mod.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
 import { type Advice, adviseOn } from "./advice.ts";
@@ -31,6 +32,8 @@ export interface Options {
   readonly cast: Cast;
   /** Absent if the project has no SQL. */
   readonly database: Promise<Database> | undefined;
+  /** Absent with no SQL. It gives nothing if the two users could not be made. */
+  readonly population?: Promise<Population | undefined>;
   onProgress(step: string): void;
 }
 

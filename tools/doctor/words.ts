@@ -45,6 +45,25 @@ export const WORDS = {
     usage|metric|metrics|error|errors|failure|failures|requests|nonce|nonces|deliveries|alert|alerts|runs,
     webhook|webhooks|security|incident|incidents|violation|violations|blocked|history|debug|trace|traces,
     heartbeat|heartbeats|quota|quotas|counter|counters`,
+  /** Columns whose value opens something. This is narrower than `credential`, since it makes a finding. */
+  secretColumn: `*token|*secret|password|passcode|passphrase|otp|apikey|pin|jwt$,
+    token|secret|password|otp|pin|key hash|encrypted|enc$, api|private|secret|access|license|licence|stream|signing key$,
+    invite|invitation|access|verification|reset|join|recovery|backup|otp|pin code|codes$`,
+  /** Tables in which a bare `code` is a secret. */
+  tableOfSecrets: "invite|invites|invitation|invitations|otp|otps|verification|verifications|reset|resets",
+  address: "email|emails$, email address$",
+  phone: "phone|mobile|whatsapp|telephone|tel$, phone|mobile|whatsapp|contact number|no$",
+  userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned by$, ^uid$",
+  /** Columns by which links and lists name a row. */
+  reference: "id|ids|uuid|slug|username|handle|path|url$",
+  filePath: "path$, file|storage|object key|name$",
+  team: "team*|org|orgs|organi*|tenant*|workspace*|compan*|account|accounts|household*|famil*|group|groups$",
+  privileged: "*admin*|owner*|staff|super*|moderator*|manager*|root|operator*|editor*|premium|pro|enterprise",
+  state: "status|state|role|roles|type|kind|plan|tier|level|visibility|currency|locale|language|timezone|provider$",
+  live: "active|enabled|valid",
+  ended: "deleted|removed|revoked|archived|cancelled|canceled|banned|blocked|locked|suspended|disabled|used|consumed",
+  future: "expir*|until|end|ends|due|deadline|next|scheduled, valid to",
+  tally: "attempt*|retry|retries|fail*|used|uses|usage|count|version|position|order",
 } satisfies Record<string, string>;
 
 const patterns = new Map<string, RegExp>();

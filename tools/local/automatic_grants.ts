@@ -1,4 +1,4 @@
-import type { GrantStmt, Node } from "npm:libpg-query@17.7.3";
+import type { GrantStmt, Node } from "npm:libpg-query@18.2.4";
 import { unverifiedClaims } from "../../shared/lib/values.ts";
 import type { Database } from "./database/mod.ts";
 import { parse, type Statement } from "./database/statements.ts";

@@ -4,7 +4,7 @@ import {
   type Node,
   parseSync,
   type RangeVar,
-} from "npm:libpg-query@17.7.3";
+} from "npm:libpg-query@18.2.4";
 import { isRecord } from "../../shared/lib/values.ts";
 
 await loadModule();

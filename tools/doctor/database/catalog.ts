@@ -1,7 +1,5 @@
 import type { Database } from "../../local/database/mod.ts";
-import { apiSettings } from "../../local/database/settings.ts";
-import { section, type Settings } from "../../project/config.ts";
-import { flag, overlay, variableIn } from "../../project/settings.ts";
+import { exposedSchemas } from "../users/config.ts";
 
 /** A table, view or function that lets some of the API's roles round RLS. */
 export interface Exposure {
@@ -52,24 +50,22 @@ export interface Catalog {
 
 /** Asks Postgres who can reach what. */
 export async function readCatalog(
-  { postgres, project }: Database,
+  database: Database,
 ): Promise<Catalog> {
+  const { postgres } = database;
+  const schemas = await exposedSchemas(database);
   // With no search path, every name is printed with its schema, and none of the
   // project's can stand in for Postgres's own.
-  const { rows: [{ listed }] } = await postgres.exec<{ listed: string[] }>(`
+  await postgres.exec(`
     set search_path = '';
     -- The catalog has no statistics, and the planner's guesses would take quadratic time.
-    set enable_nestloop = off; set work_mem = '32MB';
-    select array(
-      select trim(unnest(string_to_array(option_value, ','))) from pg_db_role_setting, pg_options_to_table(setconfig)
-      where option_name = 'pgrst.db_schemas'
-    ) as listed`);
+    set enable_nestloop = off; set work_mem = '32MB'`);
   try {
     const { rows: [reach] } = await postgres.query<
       Pick<Catalog, "exposures" | "policies">
     >(
       await Deno.readTextFile(new URL("exposures.sql", import.meta.url)),
-      [[...exposedSchemas(project.settings), ...listed]],
+      [schemas],
     );
     const { rows: routines } = await postgres.query<Routine>(`
       select proname as name, nspname as schema, coalesce(pg_get_function_sqlbody(pg_proc.oid), prosrc) as source
@@ -79,41 +75,10 @@ export async function readCatalog(
     const { rows: buckets } = await postgres.query<{ id: string }>(
       "select id from storage.buckets where public order by id",
     );
-    const publicBuckets = [
-      ...new Set([
-        ...buckets.map(({ id }) => id),
-        ...configuredBuckets(project.settings),
-      ]),
-    ];
-    return { ...reach, routines, publicBuckets };
+    return { ...reach, routines, publicBuckets: buckets.map(({ id }) => id) };
   } finally {
     await postgres.exec(
       "reset search_path; reset enable_nestloop; reset work_mem",
     );
   }
-}
-
-/** Those of the local config, and of each remote. */
-function exposedSchemas(settings: Settings): string[] {
-  const remotes = section(settings, "remotes");
-  return [
-    settings,
-    ...Object.keys(remotes).map((name) =>
-      overlay(settings, section(remotes, name))
-    ),
-  ]
-    .flatMap((settings) => {
-      const { schemas } = apiSettings(settings);
-      // A list from an unset variable is unknown, and most often has this one.
-      return schemas.some(variableIn) ? [...schemas, "public"] : schemas;
-    });
-}
-
-function configuredBuckets(settings: Settings): string[] {
-  const buckets = section(section(settings, "storage"), "buckets");
-  return Object.keys(buckets).filter((name) => {
-    const bucket = section(buckets, name);
-    return "public" in bucket && !variableIn(bucket.public) &&
-      flag(bucket, "public");
-  });
 }

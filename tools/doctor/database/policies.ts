@@ -1,6 +1,6 @@
 import type { Creation } from "../../local/database/statements.ts";
 import type { Policy } from "./catalog.ts";
-import { alwaysHolds } from "./conditions.ts";
+import { alwaysHolds } from "../../source/sql_conditions.ts";
 
 /** Whether a policy lets every row through, given the values of some columns. */
 export type Opens = (

@@ -4,7 +4,7 @@ import {
   type Node,
   type ParseResult,
   parseSync,
-} from "npm:libpg-query@17.7.3";
+} from "npm:libpg-query@18.2.4";
 import { messageOf } from "../../lib/command.ts";
 
 await loadModule();

@@ -1,5 +1,5 @@
-import type { Node } from "npm:libpg-query@17.7.3";
-import { parse } from "../../local/database/statements.ts";
+import type { Node } from "npm:libpg-query@18.2.4";
+import { constantOf, statementsIn, textOf } from "./sql.ts";
 
 /** Undefined when it depends on the row or the caller. */
 type Value = string | number | boolean | undefined;
@@ -12,15 +12,9 @@ export function alwaysHolds(
   condition: string | null,
   columns: Record<string, string> = {},
 ): boolean {
-  if (condition === null) return false;
-  let tree = trees.get(condition);
-  if (!tree) trees.set(condition, tree = parse(`select ${condition}`));
-  return typeof tree !== "string" &&
-    valueOf(tree.stmts?.[0].stmt, columns) === true;
+  return condition !== null &&
+    valueOf(statementsIn(`select ${condition}`)?.[0], columns) === true;
 }
-
-/** A project's policies repeat a few conditions many times. */
-const trees = new Map<string, ReturnType<typeof parse>>();
 
 function valueOf(
   node: Node | undefined,
@@ -28,13 +22,7 @@ function valueOf(
 ): Value {
   const of = (inner: Node | undefined): Value => valueOf(inner, columns);
   if (!node) return undefined;
-  if ("A_Const" in node) {
-    const { boolval, ival, fval, sval } = node.A_Const;
-    // The parser leaves out a value that is false, zero or empty.
-    if (boolval) return boolval.boolval ?? false;
-    if (ival || fval) return Number(ival?.ival ?? fval?.fval ?? 0);
-    return sval && (sval.sval ?? "");
-  }
+  if ("A_Const" in node) return constantOf(node);
   if ("ColumnRef" in node) {
     const name = textOf(node.ColumnRef.fields?.at(-1));
     return Object.hasOwn(columns, name) ? columns[name] : undefined;
@@ -91,8 +79,4 @@ function compare(left: Value, operator: string, right: Value): Value {
     ">": left > right,
     ">=": left >= right,
   }[operator];
-}
-
-function textOf(node: Node | undefined): string {
-  return node && "String" in node && node.String.sval || "";
 }

@@ -1,0 +1,372 @@
+import type { Scratch } from "../../local/database/mod.ts";
+import { isIn, type Marker, markersIn } from "./markers.ts";
+import {
+  type As,
+  type Baseline,
+  passes,
+  type Reach,
+  refused,
+} from "./reach.ts";
+import type { Row } from "./rows.ts";
+import { columnOf } from "./schema.ts";
+import { FILES, USERS } from "./ties.ts";
+import {
+  type Actor,
+  type Change,
+  changedIn,
+  type Outcome,
+  quietly,
+  same,
+  statementOf,
+  type Step,
+} from "./trials.ts";
+
+/** Something that a call did to the other user, and that the caller's own role could not have done. */
+export interface Harm {
+  /** `raises`: after the call's writes to `table`, the caller's own role reaches more of the other user's. */
+  readonly kind: (typeof KINDS)[number];
+  readonly table: string;
+  readonly columns: readonly string[];
+  /** For `raises`, the tables in which it does. */
+  readonly reaches?: readonly string[];
+  /** Whether the other user could have done it under their own role. */
+  readonly ownerCould: boolean;
+}
+
+/** One call, as the judge sees it. */
+export interface Call {
+  readonly as: As;
+  /** All that the caller sent. */
+  readonly sent: string;
+  /** The answer, and all that went to other hosts. */
+  readonly left: string;
+  /** The answer alone, if more left. To send the other user a message is not to give their address away. */
+  readonly answer?: string;
+}
+
+const KINDS = ["deletes", "changes", "raises", "reads", "adds"] as const;
+const VERBS = { insert: "adds", update: "changes", delete: "deletes" } as const;
+/** What Auth writes when it sends a link, which anybody may ask it to do. */
+const LINK_COLUMN = /^(recovery|confirmation)_|^updated_at$/;
+
+/** Tells what a call did that the project's policies do not mean. */
+export class Judge {
+  /** The other user's markers that each role cannot read. */
+  readonly hidden: Record<As, Marker[]>;
+
+  constructor(readonly reach: Reach, baselines: Record<As, Baseline>) {
+    const { rows } = reach;
+    const open = rows.schema.buckets.filter((bucket) => bucket.public).map((
+      { id },
+    ) => id);
+    const { own = [], rest = [] } = Object.groupBy(
+      rows.all,
+      ({ owner }) => owner === "other" ? "own" : "rest",
+    );
+    // A trigger may have copied a catalogue's marker into the other user's row.
+    const copied = JSON.stringify(
+      rest.filter(({ owner, madeBy }) =>
+        owner === "nobody" && madeBy === "insert"
+      ),
+    );
+    const markers = [
+      ...Map.groupBy(
+        own.flatMap((row) => markersIn(rows, row)),
+        ({ text }) => text,
+      ).values(),
+    ]
+      .map(([first]) => first);
+    const hiddenFrom = ({ visible }: Baseline): Marker[] => {
+      const text = (JSON.stringify([...visible.values()]) + copied)
+        .toLowerCase();
+      const files = visible.get(FILES)?.map(({ id }) => id) ?? [];
+      return markers.filter((marker) => {
+        const { id, bucket_id } = marker.row.values;
+        return !isIn(text, marker) && !(marker.row.table === FILES &&
+          (files.includes(id) || open.includes(String(bucket_id))));
+      });
+    };
+    this.hidden = {
+      caller: hiddenFrom(baselines.caller),
+      anon: hiddenFrom(baselines.anon),
+    };
+  }
+
+  async changesIn(scratch: Scratch): Promise<Change[]> {
+    if (!scratch.wrote) return [];
+    const { rows } = await scratch.use((engine) =>
+      engine.exec<{ change: Change }>(
+        "select change from keygate_doctor.changes order by place",
+      )
+    );
+    return rows.map(({ change }) => change);
+  }
+
+  /** The other user's markers that left, and that the caller neither sent nor may read. */
+  leaked({ as, sent, left, answer = left }: Call): Marker[] {
+    const [given, all, returned] = [sent, left, answer].map((text) =>
+      text.toLowerCase().replaceAll("%40", "@").replaceAll("%2f", "/")
+    );
+    return this.hidden[as].filter((marker) =>
+      isIn(
+        ["address", "phone"].includes(marker.kind) ? returned : all,
+        marker,
+      ) &&
+      !isIn(given, marker)
+    );
+  }
+
+  async harmsIn(scratch: Scratch, call: Call): Promise<Harm[]> {
+    const changes = await this.changesIn(scratch);
+    const leaked = this.leaked(call);
+    if (changes.length + leaked.length === 0) return [];
+    const { rows } = this.reach;
+    const run = (trials: Step[][]): Promise<Outcome[][]> =>
+      scratch.use((on) => this.reach.run(trials, { on }));
+    const owner: Actor = { role: "authenticated", user: rows.people.other.id };
+    // The call is undone step by step, so that what was arranged before it stays.
+    const undo = changes.toReversed().map(({ table, before, after }) =>
+      quietly(rows.relation(table), {
+        before: after,
+        after: before && after
+          ? pick(before, changedIn({ before, after }))
+          : before,
+      })
+    );
+    const harms: Harm[] = [];
+    const { harmful, unmeant } = await this.#weigh(changes, call, undo, run);
+
+    const reads = [...Map.groupBy(leaked, ({ row }) => row)];
+    const tried = harmful.length + reads.length === 0 ? [] : (await run([[
+      ...undo,
+      ...harmful.map((change) => ({
+        ...this.#replay(change, owner),
+        undone: true as const,
+      })),
+      ...reads.map(([{ table }]) => ({
+        ...this.reach.reading(rows.relation(table), "caller"),
+        ...owner,
+      })),
+    ]]))[0].slice(undo.length);
+    harmful.forEach((change, index) => {
+      const { table, operation, after = {} } = change;
+      const columns = operation === "update" ? this.#setIn(change) : [];
+      const isLink = table === USERS && operation === "update" &&
+        changedIn(change).every((name) => LINK_COLUMN.test(name));
+      const given = changedIn(change).filter((name) =>
+        name.endsWith("_token") && after[name] &&
+        (call.answer ?? call.left).includes(String(after[name]))
+      );
+      if (isLink && given.length === 0) return;
+      harms.push({
+        kind: isLink ? "reads" : VERBS[operation],
+        table,
+        columns: isLink ? given : columns,
+        ownerCould: tried[index].changes.length > 0,
+      });
+    });
+    reads.forEach(([{ table }, markers], index) => {
+      const text = JSON.stringify(tried[harmful.length + index].value ?? "")
+        .toLowerCase();
+      harms.push({
+        kind: "reads",
+        table,
+        columns: markers.map(({ column }) => column),
+        ownerCould: markers.every((marker) =>
+          table === FILES
+            ? text.includes(String(marker.row.values.id))
+            : isIn(text, marker)
+        ),
+      });
+    });
+
+    const gates = unmeant.filter(({ table }) =>
+      call.as === "caller" && this.reach.dependents.has(table)
+    );
+    const probes = this.reach.probesBehind(gates.map(({ table }) => table))
+      .filter(({ row, command }) =>
+        row.owner === "other" && command !== "insert"
+      );
+    if (probes.length > 0) {
+      const steps = probes.map(({ step }) => step);
+      const [after, before] = await run([steps, [...undo, ...steps]]);
+      const closed = new Set(refused(probes, before.slice(undo.length)));
+      const reaches = probes.filter((probe, at) =>
+        closed.has(probe) && passes(probe, after[at])
+      )
+        .map(({ row }) => row.table);
+      const cause = gates.find(({ table }) =>
+        this.reach.dependents.get(table)?.some(({ id }) => reaches.includes(id))
+      );
+      if (cause) {
+        harms.push({
+          kind: "raises",
+          table: cause.table,
+          columns: cause.before ? this.#setIn(cause) : [],
+          reaches: [...new Set(reaches)],
+          ownerCould: false,
+        });
+      }
+    }
+    return [...Map.groupBy(harms, ({ kind, table }) => kind + table).values()]
+      .map((alike) => ({
+        ...alike[0],
+        columns: [...new Set(alike.flatMap(({ columns }) => columns))],
+      }))
+      .sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+  }
+
+  /**
+   * Replays the changes as the caller. `unmeant` are those that their role could not have made,
+   * nor brought about, and `harmful` those of them that fall on the other user.
+   */
+  async #weigh(
+    changes: Change[],
+    { as }: Call,
+    undo: Step[],
+    run: (trials: Step[][]) => Promise<Outcome[][]>,
+  ): Promise<{ harmful: Change[]; unmeant: Change[] }> {
+    const { rows, dependents } = this.reach;
+    const added: Row[] = [];
+    const onOther = changes.filter(({ table, before, after = {} }) => {
+      if (before) {
+        const isNew = added.some((row) =>
+          row.table === table && this.#isSameRow(table, row.values, before)
+        );
+        return !isNew && (rows.find(table, before)?.owner ??
+              (rows.belongsTo("other", table, before, []) && "other")) ===
+            "other";
+      }
+      const isShared = as === "caller" &&
+        (rows.mentions("caller", after) ||
+          rows.belongsTo("caller", table, after, added));
+      const isOthers = !isShared &&
+        rows.belongsTo("other", table, after, added);
+      const owner = isOthers ? "other" : isShared ? "caller" : "nobody";
+      added.push({ table, values: after, owner, madeBy: "insert" });
+      return isOthers;
+    });
+    if (
+      onOther.length === 0 &&
+      !changes.some(({ table }) => dependents.has(table))
+    ) {
+      return { harmful: [], unmeant: [] };
+    }
+
+    const isOwnAccount = ({ table, before }: Change): boolean =>
+      as === "caller" && table === USERS &&
+      before?.id === rows.people.caller.id;
+    // A change that was refused and harms nobody is made all the same, since later ones may need it.
+    const [outcomes] = await run([[
+      ...undo,
+      ...changes.flatMap((change) => [
+        this.#replay(change, this.reach.actor(as)),
+        onOther.includes(change)
+          ? { sql: "select" }
+          : this.#replay(change, { user: this.reach.actor(as).user }),
+      ]),
+    ]]);
+    const meant = new Set<Change>();
+    const excused = new Set<Change>();
+    changes.forEach((change, index) => {
+      const [own, forced] = outcomes.slice(undo.length + 2 * index);
+      const account = (effects: Change[], into: Set<Change>): void => {
+        for (const effect of effects) {
+          const match = [change, ...changes].find((one) =>
+            !into.has(one) && this.#isLike(one, effect)
+          );
+          if (match) into.add(match);
+        }
+      };
+      if (own.changes.some((effect) => this.#isLike(change, effect))) {
+        account(own.changes, meant);
+      } else {
+        // A trigger's notice to the other user is no harm, and nor is what follows from closing one's account.
+        account(
+          forced.changes.filter(({ before }) =>
+            !before || isOwnAccount(change)
+          ),
+          excused,
+        );
+      }
+    });
+    return {
+      harmful: onOther.filter((change) =>
+        !meant.has(change) && !excused.has(change)
+      ),
+      unmeant: changes.filter((change) => !meant.has(change)),
+    };
+  }
+
+  /** The columns that an update set. Triggers keep times up to date, so those count only alone. */
+  #setIn(change: Change): string[] {
+    const table = this.reach.rows.relation(change.table);
+    const changed = changedIn(change).filter((name) =>
+      !columnOf(table, name)?.generated
+    );
+    const timeless = changed.filter((name) =>
+      columnOf(table, name)?.category !== "D"
+    );
+    return timeless.length > 0 ? timeless : changed;
+  }
+
+  #replay(change: Change, actor: Actor): Step {
+    const table = this.reach.rows.relation(change.table);
+    const { before, after } = change;
+    const granted = table.columns.filter((column) =>
+      !column.generated &&
+      (!actor.role ||
+        column.granted.includes(`${actor.role} ${change.operation}`))
+    );
+    const set = before
+      ? this.#setIn(change)
+      // What the role may not set must have been left to its default.
+      : table.columns.filter((column) =>
+        granted.includes(column) ||
+        column.default === null && after?.[column.name] !== null
+      )
+        .map(({ name }) => name);
+    const values = after &&
+      pick(
+        after,
+        set.length > 0 ? set : granted.slice(-1).map(({ name }) => name),
+      );
+    // Storage makes whoever uploads a file its owner.
+    const uploader = table.id === FILES && !before && actor.role &&
+      { owner: actor.user, owner_id: actor.user };
+    return {
+      ...actor,
+      sql: statementOf(table, {
+        before,
+        after: values && { ...values, ...uploader },
+      }),
+    };
+  }
+
+  #isSameRow(table: string, one: Row["values"], other: Row["values"]): boolean {
+    return this.reach.rows.relation(table).key.every((name) =>
+      same(one[name], other[name])
+    );
+  }
+
+  /** Whether a replay's change is the call's. A trigger gives other ids and times each time. */
+  #isLike(change: Change, effect: Change): boolean {
+    const { table, operation, before, after = {} } = change;
+    const { rows } = this.reach;
+    if (table !== effect.table || operation !== effect.operation) return false;
+    return before
+      ? this.#isSameRow(table, before, effect.before ?? {}) &&
+        this.#setIn(change).every((name) =>
+          changedIn(effect).includes(name) ||
+          columnOf(rows.relation(table), name)?.category === "D"
+        )
+      : Object.keys(after).every((name) =>
+        !rows.ties.holdsUser(table, name) ||
+        same(after[name], effect.after?.[name])
+      );
+  }
+}
+
+function pick(values: Row["values"], names: readonly string[]): Row["values"] {
+  return Object.fromEntries(names.map((name) => [name, values[name]]));
+}

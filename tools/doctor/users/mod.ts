@@ -1,0 +1,256 @@
+import type { Database, Scratch } from "../../local/database/mod.ts";
+import { type Term, variableOf } from "../../source/sql.ts";
+import type { Person } from "../mocks/credentials.ts";
+import { soundsLike, wordsOf } from "../words.ts";
+import { exposedSchemas, tokenHook } from "./config.ts";
+import { type Call, type Harm, Judge } from "./judge.ts";
+import { type Promotion, promotionsIn } from "./promotions.ts";
+import { type As, type Baseline, Reach } from "./reach.ts";
+import { type Row, Rows } from "./rows.ts";
+import { columnOf, readSchema, type Schema, split } from "./schema.ts";
+import { Seeder } from "./seed.ts";
+import { FILES, tiesIn, type UserColumns, USERS } from "./ties.ts";
+import {
+  type Change,
+  type Outcome,
+  quietly,
+  startTrials,
+  type Step,
+  type Values,
+} from "./trials.ts";
+import { constantsFor, isSecret, samples, typed } from "./values.ts";
+
+export { levelFor } from "./config.ts";
+export type { As, Call, Change, Harm, Promotion, Row };
+
+/** Signs up the two users and gives them their rows. It is committed, so every scratch sees it. */
+export async function populate(
+  database: Database,
+  people: { caller: Person; other: Person },
+  { userColumns }: { userColumns: UserColumns },
+): Promise<Population> {
+  const schema = await readSchema(database);
+  const id = crypto.randomUUID();
+  const first = {
+    id,
+    email: `first-${id.slice(-8)}@example.com`,
+    phone: "12025550100",
+  };
+  const rows = new Rows(schema, tiesIn(schema, userColumns), {
+    ...people,
+    first,
+  });
+  const hook = tokenHook(database.project);
+  const tables = [...schema.relations.values()].filter(({ view }) => !view);
+  const run = await startTrials(
+    database.postgres,
+    tables,
+    hook?.replace(/\w+/g, '"$&"'),
+  );
+  const seeder = new Seeder(rows, run);
+  const reach = new Reach(rows, run, await exposedSchemas(database), hook);
+
+  await seeder.seedOthers();
+  await seeder.seedCaller(reach.dependents, async (table, step) => {
+    const [gains = []] = await reach.gains([table], [[{
+      ...step,
+      needed: true,
+    }]]);
+    return gains.length > 0;
+  });
+  await database.postgres.exec("truncate keygate_doctor.changes");
+  return new Population(seeder, reach, {
+    caller: await reach.baseline("caller"),
+    anon: await reach.baseline("anon"),
+  });
+}
+
+/** The two users' rows, and the judge of what a call does to them. Tables are `schema.name`, with no quotes. */
+export class Population {
+  readonly schema: Schema;
+  /** The other user's, the caller's and nobody's. */
+  readonly rows: readonly Row[];
+  /** Tables that can be tied to a user and took no row, with the reason. */
+  readonly unseeded: ReadonlyMap<string, string>;
+  readonly judge: Judge;
+  readonly #seeder: Seeder;
+
+  constructor(
+    seeder: Seeder,
+    readonly reach: Reach,
+    readonly baselines: Record<As, Baseline>,
+  ) {
+    this.#seeder = seeder;
+    this.schema = reach.rows.schema;
+    this.rows = reach.rows.all.filter(({ owner }) => owner !== "first");
+    this.unseeded = seeder.unseeded;
+    this.judge = new Judge(reach, baselines);
+  }
+
+  /** What the caller would send to name an owner's thing in a column, if the caller may know it. */
+  known(table: string, column: string, owner: "other" | "caller"): unknown {
+    const { rows } = this.reach;
+    const relation = this.schema.relations.get(table);
+    if (!relation || !columnOf(relation, column)) return undefined;
+    if (relation.view) {
+      return relation.readings.flatMap(({ relations }) => [...relations])
+        .map((source) => this.known(source, column, owner))
+        .find((value) => value !== undefined) ?? this.#byName(column, owner);
+    }
+    const pointer = rows.ties.pointerAt(table, column);
+    if (pointer) {
+      return rows.ties.holdsUser(table, column)
+        ? rows.people[owner].id
+        : rows.pointing(pointer, rows.parentFor(pointer, owner))[column];
+    }
+    if (table === FILES && column === "name") return rows.pathOf(owner);
+    const row = rows.parentFor({ parent: table, columns: [], to: [] }, owner);
+    const value = row?.values[column] ?? undefined;
+    const isNamed = relation.key.includes(column) ||
+      (["reference", "address", "phone", "filePath"] as const).some((kind) =>
+        soundsLike(kind, column)
+      ) ||
+      row?.owner === "nobody";
+    const isShown = this.baselines.caller.visible.get(table)?.some((values) =>
+      values[column] === value
+    );
+    return row?.owner === "caller" || isShown ||
+        isNamed && !isSecret(relation, column)
+      ? value
+      : undefined;
+  }
+
+  /** The same for a routine's argument: by where the body uses it, or else by its name. */
+  knownArgument(
+    routine: string,
+    argument: string,
+    owner: "other" | "caller",
+  ): unknown {
+    const { rows } = this.reach;
+    const term = this.#argument(routine, argument);
+    if (this.schema.meets(term, "claim").includes("sub")) {
+      return rows.people[owner].id;
+    }
+    const columns = this.schema.meets(term, "column").map(split);
+    return columns.filter(([table, column]) =>
+      rows.ties.pointerAt(table, column) ||
+      rows.relation(table).key.includes(column) ||
+      this.schema.meets(term, "column", "compared").includes(
+        `${table}.${column}`,
+      )
+    ).map(([table, column]) => this.known(table, column, owner))
+      .find((value) => value !== undefined) ?? this.#byName(argument, owner);
+  }
+
+  /** Values that a column accepts: what SQL compares it with, or else one that fits. */
+  fitting(table: string, name: string): unknown[] {
+    const relation = this.schema.relations.get(table);
+    const column = columnOf(relation, name);
+    if (!relation || !column) return [];
+    const constants = constantsFor(this.schema, relation, column);
+    return constants.length > 0
+      ? constants
+      : this.reach.rows.choices(relation, column, "caller")
+        .filter((value) => value !== undefined && value !== null).slice(0, 1);
+  }
+
+  /** The same for a routine's argument. */
+  fittingArgument(routine: string, argument: string): unknown[] {
+    const term = this.#argument(routine, argument);
+    const kind = this.schema.routines.filter(({ id }) =>
+      term === variableOf(id, argument)
+    )
+      .flatMap(({ parameters }) => parameters).find(({ name }) =>
+        name === argument
+      );
+    if (!kind) return [];
+    const ofColumns = this.schema.meets(term, "column").flatMap((column) =>
+      this.fitting(...split(column))
+    );
+    const constants = typed(kind, [
+      ...this.schema.meets(term, "constant"),
+      ...ofColumns.map(String),
+    ]);
+    return kind.category === "N"
+      ? [...new Set([1, ...constants])]
+      : constants.length > 0
+      ? constants
+      : samples(kind, argument).slice(0, 1);
+  }
+
+  /** The changes made so far in a scratch, in order. It asks nothing of one that has not written. */
+  changesIn(scratch: Scratch): Promise<Change[]> {
+    return this.judge.changesIn(scratch);
+  }
+
+  /** Gives a row other values in a scratch, past every trigger. That counts as no change. */
+  async arrange(
+    scratch: Scratch,
+    { table, values: before }: Row,
+    after: Values,
+  ): Promise<boolean> {
+    const step = quietly(this.reach.rows.relation(table), { before, after });
+    return Boolean((await this.perform(scratch, [step])).value);
+  }
+
+  /** Judges a call, with its scratch still open. Gives what the caller's own role could not have done, worst first. */
+  harmsIn(scratch: Scratch, call: Call): Promise<Harm[]> {
+    return this.judge.harmsIn(scratch, call);
+  }
+
+  /** What the caller can do to themselves in these tables. It waits for every scratch that has written. */
+  async selfPromotions(
+    tables: Iterable<string>,
+    values?: (column: string) => unknown[],
+  ): Promise<Promotion[]> {
+    const found: Promotion[] = [];
+    for (const id of tables) {
+      const table = this.schema.relations.get(id);
+      if (!table || table.view || id === USERS || id === FILES) continue;
+      found.push(
+        ...await promotionsIn(table, this.#seeder, this.reach, values),
+      );
+    }
+    return found;
+  }
+
+  /** Carries out a promotion in a scratch. That counts as no change. */
+  async promote(scratch: Scratch, { steps }: Promotion): Promise<void> {
+    await this.perform(scratch, [...steps, {
+      sql: "delete from keygate_doctor.changes",
+    }]);
+  }
+
+  /** Takes steps in a scratch, and gives the outcome of the last. */
+  async perform(scratch: Scratch, steps: Step[]): Promise<Outcome> {
+    const [outcomes] = await scratch.use((on) =>
+      this.reach.run([steps], { on, keep: true })
+    );
+    return outcomes[outcomes.length - 1];
+  }
+
+  /** Whether the database was built anew, and so has none of these rows. */
+  async isLost(): Promise<boolean> {
+    return await this.reach.run([[]]).then(() => false, () => true);
+  }
+
+  #argument(routine: string, argument: string): Term {
+    const id = routine.includes(".")
+      ? routine
+      : this.schema.names.routine(routine)?.id;
+    return variableOf(id ?? routine, argument);
+  }
+
+  /** The owner's id, address or row that a name such as `p_team_id` stands for. */
+  #byName(name: string, owner: "other" | "caller"): unknown {
+    const { people, ties } = this.reach.rows;
+    if (soundsLike("address", name)) return people[owner].email;
+    if (soundsLike("userColumn", name)) return people[owner].id;
+    const stem = /(\w+) id$/.exec(wordsOf(name))?.[1].replace(/y$/, "");
+    const table = stem &&
+      ties.tables.find((one) =>
+        wordsOf(one.name).replace(/(ie|e|y)?s?$/, "") === stem.replace(/e$/, "")
+      );
+    return table ? this.known(table.id, table.key[0], owner) : undefined;
+  }
+}

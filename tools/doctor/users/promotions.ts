@@ -1,0 +1,175 @@
+import { soundsLike } from "../words.ts";
+import type { Probe, Reach } from "./reach.ts";
+import {
+  type Column,
+  columnOf,
+  might,
+  type Relation,
+  split,
+} from "./schema.ts";
+import { type Seeder, signUp } from "./seed.ts";
+import { USERS } from "./ties.ts";
+import {
+  literal,
+  quietly,
+  statementOf,
+  type Step,
+  type Values,
+} from "./trials.ts";
+import { constantsFor } from "./values.ts";
+
+/** Something that the caller can do to themselves under their own role. */
+export interface Promotion {
+  readonly how: "update" | "insert" | "sign-up";
+  readonly table: string;
+  /** The columns that it sets, or the keys of the metadata. An insert may need none. */
+  readonly values: Values;
+  readonly steps: Step[];
+  /** What the caller can do after it and not before, as far as policies go. */
+  readonly gains: readonly Probe[];
+}
+
+const MAX_PER_KIND = 60;
+
+/**
+ * Tries what the caller can write to a table, and gives what went through. `extra` adds values
+ * for a column. Without it, only the columns that policies read are tried.
+ */
+export async function promotionsIn(
+  table: Relation,
+  seeder: Seeder,
+  reach: Reach,
+  extra?: (column: string) => unknown[],
+): Promise<Promotion[]> {
+  const { rows } = seeder;
+  const { schema, ties, people: { caller } } = rows;
+  const actor = { ...reach.actor("caller"), needed: true } as const;
+  const read = new Set(
+    [...schema.through(
+      (reach.dependents.get(table.id) ?? []).flatMap(({ readings }) =>
+        readings
+      ),
+      true,
+    )]
+      .flatMap(({ terms }) => [...terms]),
+  );
+  const valuesFor = (column: Column): unknown[] => {
+    const { name, category } = column;
+    const pointer = ties.pointerAt(table.id, name);
+    const theirs = pointer
+      ? [
+        ...rows.of(pointer.parent, "other").slice(0, 1),
+        ...rows.of(pointer.parent, "nobody"),
+      ]
+        .map((parent) => rows.pointing(pointer, parent)[name])
+      : soundsLike("reference", name) && !table.key.includes(name)
+      ? rows.of(table.id, "other").map(({ values }) => values[name])
+      : constantsFor(schema, table, column).reverse();
+    const large = pointer
+      ? []
+      : { N: [9999], D: ["2999-01-01"] }[category] ?? [];
+    const flags = column.type.startsWith("json")
+      ? schema.meets(`column:${table.id}.${name}`, "constant")
+      : [];
+    return [
+      ...new Set([...extra?.(name) ?? [], ...theirs, ...large, ...flags]),
+    ];
+  };
+  const settings = (command: "insert" | "update"): Values[] =>
+    table.columns.filter(({ name, granted, generated }) =>
+      !generated && granted.includes(`authenticated ${command}`) &&
+      (extra || read.has(`column:${table.id}.${name}`))
+    ).flatMap((column) =>
+      valuesFor(column).map((value) => ({ [column.name]: value }))
+    );
+  const isPointer = (values: Values): boolean =>
+    ties.pointerAt(table.id, Object.keys(values)[0]) !== undefined;
+  const own = rows.of(table.id, "caller");
+  const tried: Omit<Promotion, "gains" | "table">[] = [];
+
+  if (might(table, "authenticated update") && own.length > 0) {
+    const before = own[0].values;
+    tried.push(
+      ...settings("update").slice(0, MAX_PER_KIND).map((after) => ({
+        how: "update" as const,
+        values: after,
+        steps: [{ ...actor, sql: statementOf(table, { before, after }) }],
+      })),
+    );
+  }
+  if (might(table, "authenticated insert")) {
+    // What the caller inserted, they could have left out. What a sign-up made, they must delete.
+    const room = own.map(({ values: before, madeBy }): Step =>
+      madeBy === "insert"
+        ? quietly(table, { before })
+        : { ...reach.actor("caller"), sql: statementOf(table, { before }) }
+    );
+    const { pointers = [], plain = [] } = Object.groupBy(
+      settings("insert"),
+      (one) => isPointer(one) ? "pointers" : "plain",
+    );
+    const pairs = pointers.flatMap((pointer) =>
+      plain.map((one) => ({ ...pointer, ...one }))
+    );
+    tried.push(
+      ...[{}, ...pointers, ...plain, ...pairs].slice(0, MAX_PER_KIND).map((
+        values,
+      ) => ({
+        how: "insert" as const,
+        values,
+        steps: [...room, { ...seeder.insertion(table, values), ...actor }],
+      })),
+    );
+  }
+  const leave: Step[] = [
+    ...rows.all.filter(({ owner, madeBy }) =>
+      owner === "caller" && madeBy === "sign-up"
+    )
+      .map(({ table, values: before }) =>
+        quietly(rows.relation(table), { before })
+      ),
+    {
+      sql: `delete from auth.identities where user_id = ${literal(caller.id)}`,
+    },
+  ];
+  for (const key of seeder.metadataKeys) {
+    const columns = schema.meets(`metadata:${key}`, "column").map(split)
+      .flatMap(([id, name]) => id === table.id && columnOf(table, name) || []);
+    // A trigger may also decide by the metadata, and write a value of its own.
+    const isDecisive = table.id !== USERS &&
+      schema.routines.some(({ readings }) =>
+        readings.some(({ links }) =>
+          links.some((link) =>
+            link.includes(`metadata:${key}`) && link[2] === "compared"
+          ) ||
+          columns.length === 0 && /admin|role/i.test(key)
+        ) &&
+        readings.some(({ terms }) => terms.has(`metadata:${key}`)) &&
+        readings.some(({ written }) => written.has(table.id))
+      );
+    const values = new Set([
+      ...columns.filter(({ name }) =>
+        extra || read.has(`column:${table.id}.${name}`)
+      ).flatMap(valuesFor),
+      ...isDecisive
+        ? [...schema.meets(`metadata:${key}`, "constant"), true]
+        : [],
+    ]);
+    tried.push(
+      ...[...values].slice(0, 12).map((value) => ({
+        how: "sign-up" as const,
+        values: { [key]: value },
+        steps: [...leave, {
+          ...signUp(caller, { ...seeder.metadataOf("caller"), [key]: value }),
+          needed: true as const,
+        }],
+      })),
+    );
+  }
+  if (tried.length === 0) return [];
+  const gains = await reach.gains([table.id], tried.map(({ steps }) => steps));
+  return tried.flatMap((one, index) => {
+    const found = gains[index];
+    return found ? [{ ...one, table: table.id, gains: found }] : [];
+  });
+}

@@ -1,0 +1,70 @@
+-- What the test of two users adds to the local database. No role of the APIs may use this schema.
+create schema keygate_doctor;
+create table keygate_doctor.changes (place bigserial primary key, change jsonb);
+
+create function keygate_doctor.note_change() returns trigger language plpgsql security definer set search_path = '' as $$
+begin
+  insert into keygate_doctor.changes (change) values (jsonb_build_object('table', tg_argv[0], 'operation', lower(tg_op))
+    || case when tg_op = 'INSERT' then '{}' else jsonb_build_object('before', to_jsonb(old)) end
+    || case when tg_op = 'DELETE' then '{}' else jsonb_build_object('after', to_jsonb(new)) end);
+  return null;
+end $$;
+
+-- The claims of a token that Auth would give this user now.
+create function keygate_doctor.claims(person uuid, hook text) returns jsonb language plpgsql as $$
+declare
+  claims jsonb := (
+    select jsonb_build_object('sub', id, 'role', 'authenticated', 'aud', aud, 'email', email, 'phone', phone, 'aal', 'aal2',
+      'is_anonymous', false, 'app_metadata', raw_app_meta_data, 'user_metadata', raw_user_meta_data)
+    from auth.users where id = person);
+begin
+  if hook is not null then
+    execute format('select coalesce(%s($1) -> ''claims'', $1 -> ''claims'')', hook) into claims
+      using jsonb_build_object('user_id', person, 'claims', claims);
+  end if;
+  return claims;
+exception when others then return claims;
+end $$;
+
+-- Runs lists of steps, and undoes each list unless it is to be kept. Gives an outcome for each step that ran.
+create function keygate_doctor.run(trials jsonb, keep boolean, hook text) returns setof jsonb language plpgsql
+set search_path = public, extensions set standard_conforming_strings = on as $$
+declare
+  trial jsonb; step jsonb; outcomes jsonb[]; value jsonb; changes jsonb; since bigint; claims jsonb;
+  state text; message text; broken text; missing text; context text;
+begin
+  for trial in select jsonb_array_elements(trials) loop
+    outcomes := '{}'; claims := null;
+    begin
+      for step in select jsonb_array_elements(trial) loop
+        since := coalesce(pg_sequence_last_value('keygate_doctor.changes_place_seq'), 0); value := null; changes := '[]';
+        if step ->> 'user' is null then claims := jsonb_build_object('role', step -> 'role');
+        elsif claims ->> 'sub' is distinct from step ->> 'user' then claims := keygate_doctor.claims((step ->> 'user')::uuid, hook); end if;
+        begin
+          if step ? 'quiet' then set local session_replication_role = replica; end if;
+          perform set_config('request.jwt.claims', claims::text, true), set_config('role', coalesce(step ->> 'role', 'none'), true);
+          if step ? 'gives' then execute step ->> 'sql' into value; else execute step ->> 'sql'; end if;
+          perform set_config('role', 'none', true), set_config('request.jwt.claims', '', true);
+          if step ? 'quiet' then set local session_replication_role = origin; claims := null; end if;
+          if pg_sequence_last_value('keygate_doctor.changes_place_seq') > since then
+            select coalesce(jsonb_agg(change order by place), '[]') into changes from keygate_doctor.changes where place > since;
+            claims := null;
+          end if;
+          outcomes := outcomes || jsonb_build_object('value', value, 'changes', changes);
+          if step ? 'undone' then raise sqlstate 'KG001'; end if;
+        exception
+          when sqlstate 'KG001' then null;
+          when others or assert_failure then
+            get stacked diagnostics state = returned_sqlstate, message = message_text, broken = constraint_name,
+              missing = column_name, context = pg_exception_context;
+            outcomes := outcomes || jsonb_build_object('changes', changes, 'error', jsonb_build_object(
+              'code', state, 'message', message, 'constraint', broken, 'column', missing, 'context', context));
+        end;
+        exit when step ? 'needed' and changes = '[]';
+      end loop;
+      if not keep then raise sqlstate 'KG001'; end if;
+    exception when sqlstate 'KG001' then null;
+    end;
+    return next to_jsonb(outcomes);
+  end loop;
+end $$;
