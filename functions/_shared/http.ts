@@ -1,6 +1,7 @@
 import { errorResponse } from "../../shared/lean.ts";
 
 const MAX_BODY_BYTES = 16 * 1024;
+const MAX_DROPPED_BYTES = 32 * 1024 * 1024;
 
 /** A field's test, and how to tell the caller what passes it. */
 export type Field = [test: (value: unknown) => boolean, expected: string];
@@ -69,16 +70,19 @@ export async function readFields(
   return body;
 }
 
-/** Counts as it reads, since `Content-Length` may be absent or false. */
+/**
+ * Counts as it reads, since `Content-Length` may be absent or false. What is too
+ * much is read and dropped, as the platform can hold an answer back until then.
+ */
 async function readBytes(request: Request): Promise<ArrayBuffer | undefined> {
   const chunks: BlobPart[] = [];
   let size = 0;
   for await (const chunk of request.body ?? []) {
     size += chunk.length;
-    if (size > MAX_BODY_BYTES) return undefined;
-    chunks.push(chunk);
+    if (size > MAX_DROPPED_BYTES) break;
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk);
   }
-  return new Blob(chunks).arrayBuffer();
+  return size > MAX_BODY_BYTES ? undefined : new Blob(chunks).arrayBuffer();
 }
 
 function parseObject(bytes: ArrayBuffer): Record<string, unknown> | undefined {

@@ -1,6 +1,12 @@
-// GET /notes?limit=&before=, POST /notes,
-// PATCH /notes/<id> and DELETE /notes/<id>.
-// Nothing here asks who owns a note: Row Level Security decides.
+// GET /notes?limit=20&before=<next> gives `{ notes, next }`, newest first, and
+//   `next` is null on the last page.
+// POST /notes and PATCH /notes/<id> take a JSON object of the `FIELDS` below.
+// DELETE /notes/<id> answers 204.
+//
+// Nothing here asks who owns a note: Row Level Security decides. Signed-out
+// callers read public notes, and users also read and write their own, so
+// somebody else's is a 404. A secret key reaches all of them, and a note that it
+// creates has no owner.
 import { type Context, errorResponse, guard } from "../../shared/lean.ts";
 import {
   accountGone,
