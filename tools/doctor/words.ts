@@ -28,6 +28,7 @@ export const WORDS = {
     ^x request|correlation|trace id$`,
   /** Hosts where functions report their own errors and timings, whoever called. */
   telemetry: "*sentry*|posthog|logflare|logtail|betterstack*|axiom|datadog*|honeycomb|newrelic|bugsnag|rollbar|langfuse|langsmith|otel|otlp, dsn variable",
+    sqlWrite: "insert|update|delete|truncate",
   cache: "upstash|*redis*",
   keySet: "*jwks*|certs|keys|x509, well known",
   /** Paths where a function asks another service whether its caller is who they say. */

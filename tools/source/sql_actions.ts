@@ -1,7 +1,9 @@
+import { Buffer } from "node:buffer";
 import {
   type FuncCall,
   loadModule,
   type Node,
+  type ParseResult,
   parseSync,
   type RangeVar,
 } from "npm:libpg-query@18.2.4";
@@ -21,7 +23,7 @@ export interface Landing {
 /** One thing that a statement does. A name has its schema in front, unless that is `public`. */
 export interface Action {
   readonly verb: "select" | "insert" | "update" | "delete" | "alter" | "call";
-  /** A table, or the routine that is called. */
+  /** A table, or the routine that is called. A `do` block is the routine `do`. */
   readonly target: string;
   readonly landings: Landing[];
 }
@@ -79,7 +81,9 @@ export function actionsIn(
         withQueries.add(node.CommonTableExpr.ctename ?? "");
       }
     }
-    const verb = VERBS[kind] ?? "alter";
+    const verb = "CopyStmt" in statement
+      ? statement.CopyStmt.is_from ? "insert" : "select"
+      : VERBS[kind] ?? "alter";
     const relations: RangeVar[] = [
       body.relation ?? [],
       inner.flatMap((node) => "RangeVar" in node ? node.RangeVar : []),
@@ -152,9 +156,15 @@ export function actionsIn(
       }
     }
 
+    // Beside a table's columns, a function is most likely one such as `count`.
+    const hasRows = verb !== "select" ||
+      inner.some((node) => "RangeVar" in node || "RangeSubselect" in node);
+    const callers = hasRows
+      ? [...nodesIn(inner.filter((node) => "RangeFunction" in node))]
+      : inner;
     const calls = [
       body.funccall ?? [],
-      inner.flatMap((node) => "FuncCall" in node ? node.FuncCall : []),
+      callers.flatMap((node) => "FuncCall" in node ? node.FuncCall : []),
     ].flat();
     for (
       const [index, target] of [...new Set(own.map(([, table]) => table))]
@@ -168,41 +178,54 @@ export function actionsIn(
         ),
       });
     }
-    if (verb === "select" && own.length === 0 || kind === "CallStmt") {
-      for (const { funcname, args = [] } of calls) {
-        const target = qualified(namesIn(funcname));
-        landings.length = 0;
-        args.forEach((arg: Node, index: number) =>
-          land(
-            target,
-            "NamedArgExpr" in arg ? arg.NamedArgExpr.name : `${index + 1}`,
-            arg,
-            "filter",
-          )
-        );
-        actions.push({ verb: "call", target, landings: [...landings] });
-      }
+
+    for (const { funcname, args = [] } of calls) {
+      const target = qualified(namesIn(funcname));
+      landings.length = 0;
+      args.forEach((arg: Node, index: number) =>
+        land(
+          target,
+          "NamedArgExpr" in arg ? arg.NamedArgExpr.name : `${index + 1}`,
+          arg,
+          "filter",
+        )
+      );
+      actions.push({ verb: "call", target, landings: [...landings] });
+    }
+    if ("DoStmt" in statement) {
+      actions.push({ verb: "call", target: "do", landings: [] });
     } else if (
-      own.length === 0 && !INERT.test(kind) && !inner.some(isStatement)
+      verb === "alter" && own.length + calls.length === 0 &&
+      !INERT.test(kind) && !inner.some(isStatement)
     ) {
       actions.push({ verb, target: "the database", landings: [] });
     }
     for (const node of inner.filter(isStatement)) read(node, tables);
   }
 
-  for (const statement of statementsIn(sql)) read(statement, new Map());
+  for (const { tree } of statementsIn(sql) ?? []) read(tree, new Map());
   return actions;
 }
 
-/** The trees of the statements in some SQL. There are none if it does not parse. */
-export function statementsIn(sql: string): Node[] {
+/** The statements in some SQL, each with its tree. Undefined if it does not parse. */
+export function statementsIn(
+  sql: string,
+): { text: string; tree: Node }[] | undefined {
+  let parsed: ParseResult;
   try {
-    return (parseSync(sql).stmts ?? []).flatMap(({ stmt }: { stmt?: Node }) =>
-      stmt ?? []
-    );
+    // The parser takes no empty text.
+    parsed = parseSync(`${sql}\n;`);
   } catch {
-    return [];
+    return undefined;
   }
+  const bytes = Buffer.from(sql);
+  return (parsed.stmts ?? []).flatMap((
+    { stmt, stmt_location: start = 0, stmt_len = bytes.length },
+  ) =>
+    stmt
+      ? [{ tree: stmt, text: bytes.toString("utf8", start, start + stmt_len) }]
+      : []
+  );
 }
 
 /** The nodes in a part of a tree. A statement is among them, but nothing inside it. */

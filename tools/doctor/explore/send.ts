@@ -8,7 +8,7 @@ import type { Effect } from "../mocks/effects.ts";
 import { isCredential } from "../words.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import type { Mocks } from "../mocks/mod.ts";
-import { statementEffects } from "../mocks/statements.ts";
+
 import { type Cast, credentialsIn, PROJECT_URL } from "../mocks/credentials.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Send } from "./every_caller.ts";
@@ -88,6 +88,7 @@ export function sender(
     const answer = await sandbox.call(
       callFor(slug, shape, headers),
       scene.answer,
+      scene.sql,
     );
     const effects = [
       // The public key has no `sub`, so a function that only decodes it looks
@@ -97,7 +98,7 @@ export function sender(
           ? { ...effect, kind: "check" }
           : effect
       ),
-      ...statementEffects(answer.statements, credentials),
+
       ...[...new Set(answer.sockets)].map(hostEffect),
       ...revealed(answer, cast, credentials),
     ];

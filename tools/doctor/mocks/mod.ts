@@ -1,5 +1,6 @@
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import type { Database, Scratch } from "../../local/database/mod.ts";
+import type { Venue } from "../../local/database/port/relay.ts";
 import { kindOf, sign } from "../../local/gateway/keys.ts";
 import { type Cast, PROJECT_URL } from "./credentials.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
@@ -8,11 +9,13 @@ import type { Call, Reply } from "../sandbox/protocol.ts";
 import { type Query, visitDataApi } from "./data_api.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 import { visitOtherHost } from "./other_hosts.ts";
+import { relay, statementEffect } from "./statements.ts";
 import { visitAuth, visitStorage } from "./services.ts";
 
 /** What a function finds around it during one call. Closing it undoes the call's writes. */
 export interface Scene extends AsyncDisposable {
   readonly answer: Outside;
+  readonly sql: Venue;
   readonly effects: readonly Effect[];
 }
 
@@ -115,6 +118,10 @@ export function createMocks(
 
     return {
       effects,
+      sql: relay(
+        async () => scratch ??= (await database)?.scratch(),
+        (statement) => effects.push(statementEffect(statement, conditions)),
+      ),
       async answer(call): Promise<Reply> {
         const { reply, effect } = await handle({
           ...conditions,

@@ -1,58 +1,65 @@
-import type { Statement } from "../sandbox/protocol.ts";
-import type { Effect } from "./effects.ts";
-import { isBookkeeping, isCredential } from "../words.ts";
+import type { Executed, Venue } from "../../local/database/port/relay.ts";
+import type { Action } from "../../source/sql_actions.ts";
+import { isCredential, soundsLike } from "../words.ts";
+import type { Effect, Visit } from "./effects.ts";
 
-const NAME = String
-  .raw`\s+(?:if\s+(?:not\s+)?exists\s+)?(?!set\b|skip\b|of\b)([\w."]+)`;
+/** What a statement on a direct connection did to one table or routine. */
+export type Statement = Action & Omit<Executed, "actions">;
 
-/** The first that fits says what a statement does, and to what. */
-const SHAPES: [verb: string, pattern: RegExp][] = Object.entries({
-  "inserts into": String.raw`\binsert\s+into${NAME}`,
-  "deletes from": String.raw`\b(?:delete\s+from|truncate(?:\s+table)?)${NAME}`,
-  "updates": String.raw`\bupdate${NAME}`,
-  "changes": String.raw`^\s*(?:create|drop|alter)\s+\w+${NAME}`,
-  "reads": String.raw`\bfrom${NAME}`,
-  "calls the RPC": String
-    .raw`^\s*(?:select|call)(?!\s+(?:set_config|now|version)\b)${NAME}\(`,
-}).map(([verb, pattern]) => [verb, new RegExp(pattern, "i")]);
+/** Drivers read the catalog as they connect, and none of these touches the project's data. */
+const BUILT_IN =
+  /^(pg_|information_schema\.|auth\.(uid|jwt|role)$|(set_config|current_setting|now|version|gen_random_uuid)$)/;
 
-/** What the statements of one call on a direct connection count as. It connects as `postgres`. */
-export function statementEffects(
-  statements: readonly Statement[],
-  credentials: readonly string[],
-): Effect[] {
-  let role = "postgres";
-  return statements.flatMap(({ sql, values }): Effect[] => {
-    const whole = `${sql} ${values.join(" ")}`;
-    if (/\bset\s+(local\s+)?role\b|set_config\(\s*'role'/i.test(sql)) {
-      role = /\b(service_role|authenticated|anon)\b/.exec(whole)?.[1] ??
-        "another role";
-    }
-    if (/^\s*(commit|rollback(?!\s+to)|reset role)\b/i.test(sql)) {
-      role = "postgres";
-    }
-    const [verb, pattern] = SHAPES.find(([, shape]) => shape.test(sql)) ?? [];
-    const target = pattern?.exec(sql)?.[1].replaceAll('"', "").replace(
-      /^public\./,
-      "",
-    );
-    // Drivers read the catalog as they connect.
-    if (!verb || !target || target.startsWith("pg_")) return [];
-    const conditions = sql.split(/\bwhere\b/i).slice(1).join();
-    const testsCredential = verb !== "inserts into" && (
-      credentials.some((credential) => whole.includes(credential)) ||
-      [...conditions.matchAll(/(\w+)"?\s*=\s*(?:\$|\w+\()/g)].some((
-        [, column],
-      ) => isCredential(column))
-    );
-    const reads = verb === "reads" || verb === "calls the RPC";
-    const kind = testsCredential
-      ? "check"
-      : reads
-      ? "read"
-      : isBookkeeping(target)
-      ? "note"
-      : "write";
-    return [{ verb, target, role, kind }];
-  });
+// deno-fmt-ignore
+const VERBS = {
+  select: "reads", insert: "inserts into", update: "updates", delete: "deletes from", alter: "changes", call: "calls the RPC",
+};
+
+/** Runs a call's direct SQL in its scratch. The connection is `postgres` until it sets a role. */
+export function relay(
+  scratch: Venue["scratch"],
+  onStatement: (statement: Statement) => void,
+): Venue {
+  return {
+    scratch,
+    onExecuted({ actions, ...executed }): void {
+      const writer = actions.find(({ verb }) => verb !== "select") ??
+        actions[0];
+      for (const action of actions) {
+        const isIdle = action.target === "do"
+          ? !executed.wrote && !soundsLike("sqlWrite", executed.sql)
+          : BUILT_IN.test(action.target);
+        if (!isIdle) {
+          onStatement({
+            ...action,
+            ...executed,
+            wrote: executed.wrote && action === writer,
+          });
+        }
+      }
+    },
+  };
+}
+
+/** What a statement counts as. */
+export function statementEffect(
+  { verb, target, role, landings, values, sql, outcome, wrote }: Statement,
+  { credentials, texts }: Pick<Visit, "credentials" | "texts">,
+): Effect {
+  const writes = wrote || target === "do" ||
+    verb !== "select" && verb !== "call";
+  const isCheck = outcome === "denied" ||
+    !wrote &&
+      landings.some(({ column, value, use }) =>
+        use === "filter" &&
+        (isCredential(column) || credentials.some((one) => value.includes(one)))
+      );
+  return {
+    verb: verb === "call" && writes ? "writes through the RPC" : VERBS[verb],
+    target,
+    role,
+    kind: isCheck ? "check" : writes ? "write" : "read",
+    mayBeLog: verb === "insert" &&
+      !texts.some((text) => `${sql} ${values}`.includes(text)),
+  };
 }

@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from "node:util";
+import { openRelay, type Venue } from "../../local/database/port/relay.ts";
 import { ALLOW_READABLE, type Prepared } from "../../local/runtime/prepare.ts";
 import {
   type Call,
@@ -18,8 +19,8 @@ export type Outside = (call: Call) => Promise<Reply>;
 
 /** One booted function. */
 export interface Sandbox extends AsyncDisposable {
-  /** One at a time only. Throws if the process has ended. */
-  call(call: Call, outside: Outside): Promise<Observation>;
+  /** One at a time only. Throws if the process has ended. Without `sql`, Postgres has no rows. */
+  call(call: Call, outside: Outside, sql?: Venue): Promise<Observation>;
 }
 
 /**
@@ -53,6 +54,7 @@ export async function startSandbox(
   const output = lines(child.stdout);
   const lastError = errorIn(child.stderr);
   const writer = child.stdin.getWriter();
+  const relay = openRelay();
   let stuck = false;
 
   // If it has died, its own error says more than the broken pipe.
@@ -67,7 +69,7 @@ export async function startSandbox(
     } catch { /* It has ended already. */ }
   }
 
-  async function next(outside: Outside): Promise<News> {
+  async function next(outside: Outside, sql?: Venue): Promise<News> {
     const watch = (): ReturnType<typeof setTimeout> =>
       setTimeout(() => (stuck = true, kill()), SILENCE_MS);
     let timer = watch();
@@ -75,12 +77,15 @@ export async function startSandbox(
       for (let line; (line = (await output.next()).value) !== undefined;) {
         if (!line.startsWith(marker)) continue;
         const news: News = JSON.parse(line.slice(marker.length));
-        if (news.type !== "fetch") return news;
+        if (news.type !== "fetch" && news.type !== "bytes") return news;
         clearTimeout(timer);
         await send({
           type: "reply",
           id: news.id,
-          reply: await outside(news.call),
+          reply: news.type === "fetch" ? await outside(news.call) : {
+            ...news.bytes,
+            data: await relay(news.bytes.connection, news.bytes.data, sql),
+          },
         });
         timer = watch();
       }
@@ -113,9 +118,9 @@ export async function startSandbox(
     throw error;
   }
   return {
-    async call(call, outside): Promise<Observation> {
+    async call(call, outside, sql): Promise<Observation> {
       await send({ type: "call", call });
-      const news = await next(outside);
+      const news = await next(outside, sql);
       if (news.type !== "answer") throw new Error("It answered out of turn.");
       return news.answer;
     },

@@ -2,11 +2,13 @@
 // sends. Like the rest of this folder it imports no package, since it runs
 // under the function's import map.
 import { AsyncLocalStorage } from "node:async_hooks";
+import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
 import { format } from "node:util";
 import { bootFunction, type Serve } from "../../local/runtime/boot.ts";
 import { makeUpEnvironment } from "./environment.ts";
 import {
+  type Bytes,
   type Call,
   type Job,
   lines,
@@ -28,6 +30,7 @@ const HASTE = 50;
 const MAX_FETCHES = 30;
 const TICK_MS = 10;
 const MAX_TEXT = 4_096;
+const MAX_WHOLE = 65_536;
 
 interface Running {
   readonly call: Call;
@@ -46,7 +49,7 @@ const job: Job = parse((await input.next()).value ?? "");
 const tell = (news: News): void =>
   log("%s", `\n${job.marker}${stringify(news)}`);
 
-const replies = new Map<number, (reply: Reply) => void>();
+const replies = new Map<number, (reply: never) => void>();
 const context = new AsyncLocalStorage<Running>();
 let lastId = 0;
 let running: Running | undefined;
@@ -56,10 +59,25 @@ let serve: Serve;
 const current = (): Running | undefined =>
   context.getStore() === running ? running : undefined;
 
+/** Tells the doctor something to which it replies. */
+function ask<Value>(news: (id: number) => News): Promise<Value> {
+  return new Promise((resolve) => {
+    replies.set(++lastId, resolve);
+    tell(news(lastId));
+  });
+}
+
 const madeUp = makeUpEnvironment(job);
 watchRequests(current);
 // A pooled connection writes in the context of the call that opened it.
-watchSockets(() => running?.answer);
+watchSockets(() => running?.answer, async (connection, sent) => {
+  const bytes = {
+    connection,
+    data: sent && Buffer.from(sent).toString("base64"),
+  };
+  const { data } = await ask<Bytes>((id) => ({ type: "bytes", id, bytes }));
+  return data === undefined ? undefined : Buffer.from(data, "base64");
+});
 addEventListener("keygate:missing", (event) => {
   if (running && event instanceof CustomEvent) {
     running.answer.missing = event.detail;
@@ -75,11 +93,11 @@ globalThis.fetch = async (resource, init) => {
   if (context.getStore() && (!own || ++own.fetches > MAX_FETCHES)) {
     throw new TypeError("The call is over.");
   }
-  const id = ++lastId;
-  const reply = await new Promise<Reply>((resolve) => {
-    replies.set(id, resolve);
-    tell({ type: "fetch", id, call: { method, url, headers, body } });
-  });
+  const reply = await ask<Reply>((id) => ({
+    type: "fetch",
+    id,
+    call: { method, url, headers, body },
+  }));
   return new Response(reply.body || null, reply);
 };
 
@@ -163,17 +181,22 @@ async function respond({ call, answer }: Running): Promise<void> {
     answer.headers = Object.fromEntries(response.headers);
     await within(AFTERWARDS_MS, readStart(response, answer));
   } catch (error) {
-    answer.text = describe(error).slice(0, MAX_TEXT);
+    answer.whole = describe(error);
   }
+  answer.whole = answer.whole.slice(0, MAX_WHOLE);
+  answer.text = answer.whole.slice(0, MAX_TEXT);
 }
 
 async function readStart(
   response: Response,
   answer: Observation,
 ): Promise<void> {
+  const decoder = new TextDecoder();
   for await (const chunk of response.body ?? []) {
-    answer.text += new TextDecoder().decode(chunk.subarray(0, MAX_TEXT));
-    if (answer.text.length >= MAX_TEXT) return;
+    answer.whole += decoder.decode(chunk.subarray(0, MAX_WHOLE), {
+      stream: true,
+    });
+    if (answer.whole.length >= MAX_WHOLE) return;
   }
 }
 
@@ -182,13 +205,14 @@ async function run(call: Call): Promise<Observation> {
     status: 0,
     headers: {},
     text: "",
+    whole: "",
     complaints: "",
     timedOut: false,
     asked: { fields: [], query: [], headers: [] },
     readCredentials: false,
     signed: false,
     sockets: [],
-    statements: [],
+    sent: "",
     madeUp,
   };
   const own = running = { call, answer, background: [], fetches: 0 };
@@ -225,7 +249,7 @@ for await (const line of input) {
   if (order.type === "call") {
     run(order.call).then((answer) => tell({ type: "answer", answer }));
   } else {
-    replies.get(order.id)?.(order.reply);
+    replies.get(order.id)?.(order.reply as never);
     replies.delete(order.id);
   }
 }

@@ -38,12 +38,6 @@ export interface Asked {
   body?: "text" | "json" | "form";
 }
 
-/** A statement sent straight to Postgres. */
-export interface Statement {
-  readonly sql: string;
-  readonly values: string[];
-}
-
 /** How a call ended, and what was seen in the sandbox on the way. */
 export interface Observation {
   /** 0 if the function threw or did not answer. */
@@ -51,6 +45,8 @@ export interface Observation {
   headers: Record<string, string>;
   /** The start of the body, or what it threw. */
   text: string;
+  /** The same, but up to 64 KB of it. */
+  whole: string;
   /** What it logged as a warning or an error. */
   complaints: string;
   timedOut: boolean;
@@ -63,21 +59,33 @@ export interface Observation {
   missing?: string;
   /** The hosts that it tried to reach in other ways than `fetch`. */
   readonly sockets: string[];
-  readonly statements: Statement[];
+  /** What it tried to send there. */
+  sent: string;
   /** The made-up variables that it has read so far. */
   madeUp: Record<string, string>;
+}
+
+/** What goes either way on a connection to Postgres, in base64. With no `data`, it has ended. */
+export interface Bytes {
+  readonly connection: number;
+  readonly data?: string;
 }
 
 /** From the doctor. */
 export type Order =
   | { readonly type: "call"; readonly call: Call }
-  | { readonly type: "reply"; readonly id: number; readonly reply: Reply };
+  | {
+    readonly type: "reply";
+    readonly id: number;
+    readonly reply: Reply | Bytes;
+  };
 
 /** From the sandbox. */
 export type News =
   | { readonly type: "booted" }
   | { readonly type: "failed"; readonly message: string }
   | { readonly type: "fetch"; readonly id: number; readonly call: Call }
+  | { readonly type: "bytes"; readonly id: number; readonly bytes: Bytes }
   | { readonly type: "answer"; readonly answer: Observation };
 
 /**

@@ -1,10 +1,18 @@
+import { Buffer } from "node:buffer";
+import { OutgoingMessage } from "node:http";
 import net from "node:net";
 import tls from "node:tls";
-import { emptyPostgres } from "./postgres.ts";
-import type { Observation, Statement } from "./protocol.ts";
+import {
+  type Peer,
+  playConnection,
+  playSocket,
+} from "../../local/runtime/played_sockets.ts";
+import type { Observation } from "./protocol.ts";
 import { spy } from "./watch_request.ts";
 
 const POSTGRES_PORTS = [5432, 6543];
+
+const MAX_SENT = 65_536;
 
 interface Address {
   readonly host?: string;
@@ -14,21 +22,31 @@ interface Address {
 
 /**
  * Notes each connection that the function tries, which Deno then denies.
- * Postgres is played in memory.
+ * What it says to Postgres goes to `relay`.
  */
-export function watchSockets(current: () => Observation | undefined): void {
+export function watchSockets(
+  current: () => Observation | undefined,
+  relay: (connection: number, sent?: Uint8Array) => ReturnType<Peer>,
+): void {
   const note = ({ host, hostname }: Address): void =>
     void current()?.sockets.push(hostname ?? host ?? "localhost");
   const isPostgres = ({ port }: Address): boolean =>
     POSTGRES_PORTS.includes(Number(port));
-  const see = (statement: Statement): void =>
-    void current()?.statements.push(statement);
+  let connections = 0;
+  const postgres = (): Peer => relay.bind(undefined, ++connections);
+  const noteSent = (_: unknown, data: unknown): void => {
+    const answer = current();
+    if (answer && (typeof data === "string" || data instanceof Uint8Array)) {
+      answer.sent = `${answer.sent}${Buffer.from(data)}`.slice(0, MAX_SENT);
+    }
+  };
 
   net.Socket.prototype.connect = new Proxy(net.Socket.prototype.connect, {
     apply(connect, socket: net.Socket, args): unknown {
       const address = addressIn(args);
-      if (isPostgres(address)) return playOnSocket(socket, emptyPostgres(see));
+      if (isPostgres(address)) return playSocket(socket, postgres());
       note(address);
+      spy(socket, "write", noteSent);
       return Reflect.apply(connect, socket, args);
     },
   });
@@ -36,7 +54,7 @@ export function watchSockets(current: () => Observation | undefined): void {
     value: new Proxy(Deno.connect, {
       apply(connect, self, args): unknown {
         if (isPostgres(args[0])) {
-          return Promise.resolve(connection(emptyPostgres(see)));
+          return Promise.resolve(playConnection(postgres()));
         }
         note(args[0]);
         return Reflect.apply(connect, self, args);
@@ -45,7 +63,12 @@ export function watchSockets(current: () => Observation | undefined): void {
   });
   spy(Deno, "connectTls", (_, ...args) => note(addressIn(args)));
   spy(tls, "connect", (_, ...args) => note(addressIn(args)));
-  spy(globalThis, "WebSocket", (_, url) => note(new URL(String(url))));
+  spy(OutgoingMessage.prototype, "write", noteSent);
+  spy(OutgoingMessage.prototype, "end", noteSent);
+  spy(globalThis, "WebSocket", (_, url) => {
+    note(new URL(String(url)));
+    noteSent(_, String(url));
+  });
 }
 
 /** Node takes options, a port and a host, or either in an array. */
@@ -54,64 +77,5 @@ function addressIn(args: unknown[]): Address {
   return typeof first === "object" && first ? first : {
     port: Number(first),
     host: typeof second === "string" ? second : undefined,
-  };
-}
-
-type Server = ReturnType<typeof emptyPostgres>;
-
-function playOnSocket(socket: net.Socket, server: Server): net.Socket {
-  Object.defineProperty(socket, "readyState", { value: "open" });
-  Object.assign(socket, {
-    _read(): void {},
-    _writev: undefined,
-    _write(chunk: string | Uint8Array, _: string, done: () => void): void {
-      const answer = server(
-        typeof chunk === "string" ? new TextEncoder().encode(chunk) : chunk,
-      );
-      queueMicrotask(() => socket.push(answer));
-      done();
-    },
-    _final(done: () => void): void {
-      done();
-      socket.destroy();
-    },
-  });
-  queueMicrotask(() => socket.emit("connect"));
-  return socket;
-}
-
-/** The part of `Deno.Conn` that Postgres's drivers use. */
-function connection(server: Server): object {
-  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>(
-    { transform: (bytes, out) => out.enqueue(server(bytes)) },
-    undefined,
-    { highWaterMark: Infinity },
-  );
-  let unread: Uint8Array = new Uint8Array();
-  return {
-    readable,
-    writable,
-    async read(into: Uint8Array): Promise<number | null> {
-      while (unread.length === 0) {
-        const reader = readable.getReader();
-        const { value } = await reader.read();
-        reader.releaseLock();
-        if (!value) return null;
-        unread = value;
-      }
-      const part = unread.subarray(0, into.length);
-      into.set(part);
-      unread = unread.subarray(part.length);
-      return part.length;
-    },
-    async write(bytes: Uint8Array): Promise<number> {
-      const writer = writable.getWriter();
-      await writer.write(bytes);
-      writer.releaseLock();
-      return bytes.length;
-    },
-    setKeepAlive(): void {},
-    setNoDelay(): void {},
-    close(): void {},
   };
 }

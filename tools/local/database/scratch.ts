@@ -7,6 +7,8 @@ export interface Scratch extends AsyncDisposable {
   fetch(request: Request): Promise<Response>;
   /** Runs SQL as a superuser. A throw undoes it. The work must put back any role that it sets. */
   use<Value>(work: (engine: Engine) => Promise<Value>): Promise<Value>;
+  /** Keeps its transaction open from the next use on, as a write does, so that savepoints last. */
+  hold(): void;
   /** Whether Postgres has written anything for it. */
   readonly wrote: boolean;
   /** Once it has written, everybody else waits until this is called. */
@@ -20,6 +22,7 @@ export interface Scratch extends AsyncDisposable {
 export function openScratch(session: Session, api: Api): Scratch {
   let lease: Lease | undefined;
   let wrote = false;
+  let held = false;
   let closed = false;
   let queue: Promise<unknown> = Promise.resolve();
   const inTurn = <Value>(work: () => Promise<Value>): Promise<Value> => {
@@ -50,10 +53,12 @@ export function openScratch(session: Session, api: Api): Scratch {
         return value;
       } catch (error) {
         // What failed wrote nothing, though it may have been given a transaction id.
-        if (wrote && !engine.stopped) await engine.exec("rollback to request");
+        if ((wrote || held) && !engine.stopped) {
+          await engine.exec("rollback to request");
+        }
         throw error;
       } finally {
-        if (!wrote || engine.stopped) await undo();
+        if (!wrote && !held || engine.stopped) await undo();
       }
     });
 
@@ -76,6 +81,7 @@ export function openScratch(session: Session, api: Api): Scratch {
   return {
     fetch,
     use,
+    hold: () => void (held = true),
     get wrote() {
       return wrote;
     },

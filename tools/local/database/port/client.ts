@@ -1,13 +1,14 @@
 import type { Engine } from "../engine/mod.ts";
 import { KeptSettings } from "../kept_settings.ts";
 import type { Lease, Session, Tenant } from "../session.ts";
+import type { Backend } from "./connection.ts";
 import { decode, encode, type Message, message, strings } from "./messages.ts";
 
 /**
  * One connection's share of the session. Like a pooler in transaction mode, it holds the session
  * from a transaction's first message to its end. Its settings and prepared statements last longer.
  */
-export class Client implements Tenant {
+export class Client implements Tenant, Backend {
   readonly #session: Session;
   readonly #settings: KeptSettings;
   /** The Parse message of each of its statements, by name. */

@@ -31,9 +31,55 @@ export function fatal(code: string, text: string): Message {
   return message("E", "SFATAL", "VFATAL", `C${code}`, `M${text}`, "");
 }
 
+/** An error that leaves the connection open. */
+export function failure(code: string, text: string): Message {
+  return message("E", "SERROR", "VERROR", `C${code}`, `M${text}`, "");
+}
+
+/** The SQLSTATE of the error among some answers, if there is one. */
+export function codeIn(answers: readonly Message[]): string | undefined {
+  const error = answers.find(({ type }) => type === "E");
+  return error &&
+    strings(error.body, Infinity).find((field) => field.startsWith("C"))?.slice(
+      1,
+    );
+}
+
+/** What follows the first strings in a body. */
+export function after(body: Buffer, count: number): Buffer {
+  return count === 0
+    ? body
+    : after(body.subarray(body.indexOf(0) + 1), count - 1);
+}
+
+/** The values in what follows the names of a Bind. A binary number or UUID is spelt out. */
+export function boundValues(body: Buffer): (string | null)[] {
+  const formats = body.readUInt16BE();
+  let place = 4 + 2 * formats;
+  return Array.from({ length: body.readUInt16BE(place - 2) }, (_, index) => {
+    const size = body.readInt32BE(place);
+    const bytes = body.subarray(place + 4, place += 4 + Math.max(0, size));
+    if (size < 0) return null;
+    if (
+      formats === 0 ||
+      body.readUInt16BE(formats === 1 ? 2 : 2 + 2 * index) === 0
+    ) return bytes.toString();
+    return size === 16
+      ? bytes.toString("hex").replace(
+        /(.{8})(.{4})(.{4})(.{4})/,
+        "$1-$2-$3-$4-",
+      )
+      : size === 8
+      ? String(bytes.readBigInt64BE())
+      : size === 2 || size === 4
+      ? String(bytes.readIntBE(0, size))
+      : bytes.toString();
+  });
+}
+
 /** The first strings in a body. */
 export function strings(body: Buffer, count: number): string[] {
-  return body.toString().split("\0", count);
+  return body.toString().split("\0").slice(0, count);
 }
 
 export function encode(messages: readonly Message[]): Buffer {
