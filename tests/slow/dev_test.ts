@@ -19,7 +19,7 @@ const DEV = [
 const project = () =>
   writeFiles({
     "supabase/migrations/1_first.sql":
-      "create extension pg_net; create table notes as select 'first' as body;",
+      "create extension pg_cron; create table notes as select 'first' as body;",
     "supabase/functions/.env": "OWN=own",
     "supabase/functions/hello/index.ts":
       `import { serve } from "https://deno.land/std@0.168.0/http/server.ts";
@@ -76,7 +76,7 @@ Deno.test("dev runs a command with the project's variables, and exits with its c
   for (
     const once of [
       /^Starting/gm,
-      /pg_net/g,
+      /pg_cron/g,
       /std@0\.168/g,
       /^\[hello\] called$/gm,
     ]

@@ -63,6 +63,10 @@ const FILES = {
     create table links (mark int references marks deferrable initially deferred);
     insert into links values (99);
     insert into marks values (5);`,
+  "migrations/4_savepoints.sql":
+    `alter table marks add constraint to_absent foreign key (id) references absent;
+    savepoint mine; insert into marks values (6); insert into marks values (7); rollback to mine;
+    insert into marks values (8); release mine;`,
   "schemas/new.sql":
     "create view toy_ids as select id from toys; create table toys (id int);",
   "seed.sql":
@@ -88,7 +92,10 @@ const BUILDING = {
   ) {
     assert.deepEqual(
       database.skipped.map(({ file, line }) => `${file}:${line}`),
-      [3, 4, 12].map((line) => `supabase/migrations/3_faults.sql:${line}`),
+      [
+        ...[3, 4, 12].map((line) => `supabase/migrations/3_faults.sql:${line}`),
+        "supabase/migrations/4_savepoints.sql:1",
+      ],
     );
     assert.match(
       database.notices[0],
@@ -97,7 +104,7 @@ const BUILDING = {
     assert.ok(!database.notices.join().includes(SECRET.slice(0, 17)));
     assert.deepEqual(
       await sql("select array_agg(id order by id) as ids from marks"),
-      [{ ids: [1, 3, 5] }],
+      [{ ids: [1, 3, 5, 8] }],
     );
   },
   async "roles, schemas, seeds and the database's settings are applied"(

@@ -32,6 +32,13 @@ const NEEDS_OWN_TRANSACTION = ["25001", "2D000", "55P04", "55006"];
 /** A call to the engine costs several times what an insert does, so this many share one. */
 const BATCH = { statements: 512, characters: 256 * 1024 };
 
+/**
+ * A file's transaction always has an empty savepoint open. One that was sent with
+ * its statement would never be made if Postgres could not parse that.
+ */
+const BEGIN = "begin; savepoint keygate";
+const NEXT_SAVEPOINT = "release keygate; savepoint keygate";
+
 /** Progress is reported after this many statements of a file. */
 const PROGRESS_STEP = 1000;
 
@@ -151,7 +158,7 @@ class Run {
     statements: readonly Statement[],
     report?: (done: number) => void,
   ): Promise<void> {
-    await this.engine.exec("begin");
+    await this.engine.exec(BEGIN);
     let uncommitted: Statement[] = [];
     const commit = async (then: string): Promise<void> => {
       if (await this.#attempt("commit")) {
@@ -185,16 +192,16 @@ class Run {
       if (fault) {
         this.failures.set(statement, fault);
       } else if (/^TRANS_STMT_(BEGIN|START|COMMIT)$/.test(kind ?? "")) {
-        await commit("begin");
+        await commit(BEGIN);
       } else if (kind === "TRANS_STMT_ROLLBACK") {
         uncommitted = [];
-        await this.engine.exec("rollback; begin");
+        await this.engine.exec(`rollback; ${BEGIN}`);
       } else {
         const error = failure ?? await this.#inSavepoint(statement);
         if (error && NEEDS_OWN_TRANSACTION.includes(error.code ?? "")) {
           await commit("");
           await this.#alone(statement);
-          await this.engine.exec("begin");
+          await this.engine.exec(BEGIN);
         } else {
           this.#note(statement, error);
           if (error) await this.#inPart(statement, error);
@@ -226,13 +233,12 @@ class Run {
   ): Promise<{ ran: number; failure?: SqlError }> {
     if (batch.length < 2) return { ran: 0 };
     this.current = batch;
-    await this.engine.exec("savepoint keygate");
+
     const { ran, fault } = await this.engine.execCounting(
-      batch.map(({ text }) => `${text}\n; release keygate;`)
-        .join("savepoint keygate;"),
+      batch.map(({ text }) => `${text}\n; ${NEXT_SAVEPOINT};`).join(""),
     );
     if (!fault) return { ran: batch.length };
-    await this.engine.exec("rollback to keygate; release keygate");
+    await this.engine.exec("rollback to keygate");
     // Postgres parses the whole text first, so a syntax error may be that of any of them.
     if (ran === 0 && fault.code === "42601") return { ran };
     return { ran: Math.floor(ran / 3), failure: new SqlError(fault) };
@@ -244,11 +250,11 @@ class Run {
   ): Promise<SqlError | undefined> {
     this.current = [statement];
     // Releasing our savepoint would release one that the statement makes.
-    const release = isSavepoint(statement) ? "" : "release keygate";
+    const next = isSavepoint(statement) ? "savepoint keygate" : NEXT_SAVEPOINT;
     const error = await this.#attempt(
-      `savepoint keygate; ${sql}\n; ${release}`,
+      `${sql}\n; ${next}`,
     );
-    if (error) await this.engine.exec("rollback to keygate; release keygate");
+    if (error) await this.engine.exec("rollback to keygate");
     return error;
   }
 
