@@ -14,12 +14,16 @@ import {
 } from "../../tools/local/gateway/keys.ts";
 import { now, withClock } from "./time.ts";
 
-/** `ENTRY=lean.ts` runs the same tests against the other entry point. */
-export const IS_LEAN = Deno.env.get("ENTRY") === "lean.ts";
-export const entry =
-  await (IS_LEAN
-    ? import("../../shared/lean.ts")
-    : import("../../shared/mod.ts"));
+const ENTRIES = {
+  "mod.ts": () => import("../../shared/mod.ts"),
+  "lean.ts": () => import("../../shared/lean.ts"),
+  "starter.ts": async () => (await import("./starter.ts")).underTest(),
+};
+/** `ENTRY=lean.ts` or `ENTRY=starter.ts` runs the same tests against that entry point. */
+const ENTRY = Deno.env.get("ENTRY") ?? "mod.ts";
+export const IS_LEAN = ENTRY === "lean.ts";
+export const IS_STARTER = ENTRY === "starter.ts";
+export const entry = await ENTRIES[ENTRY]();
 
 export const USER_ID = crypto.randomUUID();
 export const ANY_KEY = ["publishable", "secret"];
@@ -133,12 +137,12 @@ export async function startProject() {
     close: () => stopping.abort(),
 
     /** Starts a worker, and returns the way to call it. */
-    serve(policy, env = {}, handler = report) {
+    serve(policy, env = {}, handler = report, { guard } = entry) {
       const options = typeof policy === "string" || Array.isArray(policy)
         ? { allow: policy }
         : policy;
       const log = (event) => events.push(event);
-      const guarded = entry.guard(
+      const guarded = guard(
         { log, ...options, env: { ...environmentOf(keys, url), ...env } },
         handler,
       );
