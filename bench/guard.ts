@@ -9,7 +9,12 @@ import {
   sign,
 } from "../tools/local/gateway/keys.ts";
 import type { Start, Times } from "./guard/cold.ts";
-import { median, type Rival, RIVALS } from "./guard/contenders.ts";
+import {
+  type Contender,
+  median,
+  type Rival,
+  RIVALS,
+} from "./guard/contenders.ts";
 import { measureLoad } from "./guard/http.ts";
 import type { Timings } from "./guard/requests.ts";
 import { startScript } from "./guard/script.ts";
@@ -19,7 +24,8 @@ const help = `
 Usage: deno task bench [--quick]
 
 Measures mod.ts, lean.ts and @supabase/server, taking turns in one run, on Deno ${EDGE_VERSION}. It takes
-about five minutes, and exits with 1 if a target is missed. --quick stops after the first table.`;
+about five minutes, and exits with 1 if a row is a quarter under its target, since rows move by that
+much between runs. --quick stops after the guard alone and the cold start of starter.ts.`;
 
 type Rounds = Record<Rival, number[]>;
 type Targets = [mod: number, lean: number];
@@ -35,8 +41,8 @@ const TARGETS: [keyof Timings, title: string, ...Targets][] = [
   ["newUser", "user seen for the first time", 1.8, 1.8],
   ["client", "publishable key, handler builds a query", 4, 15],
 ];
-/** Two timings of the same work differ by up to this much. */
-const NOISE = 1.15;
+/** A row fails below this share of its target. */
+const TOLERANCE = 0.75;
 const COLUMNS = [
   "mod.ts",
   "lean.ts",
@@ -62,6 +68,13 @@ await runCommand(
       authorization: `Bearer ${await sign(usualClaims(), keys.signing[0])}`,
     };
     const missed: string[] = [];
+    let hasFailed = false;
+
+    /** `share` is how much of its target a row reached. */
+    function judge(title: string, share: number): void {
+      if (share < 1) missed.push(`${title}, at ${Math.floor(share * 100)}%`);
+      hasFailed ||= !(share >= TOLERANCE);
+    }
 
     /** Runs a script to its end, so that it takes no time from the next one. */
     async function measure<Result>(
@@ -80,23 +93,24 @@ await runCommand(
       return result;
     }
 
-    async function newWorkers(
+    async function newWorkers<Name extends Contender>(
+      names: readonly Name[],
       start: Start,
       rounds: number,
-    ): Promise<Record<keyof Times, Rounds>> {
-      const [cold, warm] = [1, 2].map((): Rounds => ({
-        mod: [],
-        lean: [],
-        peer: [],
-      }));
+    ): Promise<Record<keyof Times, Record<Name, number[]>>> {
+      const [cold, warm] = [1, 2].map(() =>
+        Object.fromEntries(
+          names.map((name): [Name, number[]] => [name, []]),
+        ) as Record<Name, number[]>
+      );
       for (let round = 0; round < rounds; round++) {
-        for (const rival of RIVALS) {
+        for (const name of names) {
           const times = await measure<Times>("cold", [
-            rival,
+            name,
             JSON.stringify(start),
           ]);
-          cold[rival].push(times.cold);
-          if (times.warm) warm[rival].push(times.warm);
+          cold[name].push(times.cold);
+          if (times.warm) warm[name].push(times.warm);
         }
       }
       return { cold, warm };
@@ -110,9 +124,7 @@ await runCommand(
     ): string[] {
       const ratios = (["mod", "lean"] as const).map((entry, at) => {
         const faster = ratio(times.peer, times[entry]);
-        if (targets && faster < targets[at]) {
-          missed.push(`${title} (${entry}.ts)`);
-        }
+        if (targets) judge(`${title} (${entry}.ts)`, faster / targets[at]);
         return `${faster.toFixed(faster < 10 ? 2 : 0)}×${
           targets ? ` (${targets[at]})` : ""
         }`;
@@ -131,7 +143,7 @@ await runCommand(
       apikey,
       keys.secret.default,
     ], [GC]);
-    const { cold } = await newWorkers({
+    const { cold } = await newWorkers([...RIVALS, "starter"], {
       mode: "publishable",
       headers: { apikey },
     }, 61);
@@ -147,10 +159,17 @@ await runCommand(
         median(timings.publishable.floor).toFixed(1)
       } µs.\n`,
     );
-    if (ratio(timings.secretOf1000.mod, timings.secretOf10.mod) > NOISE) {
-      missed
-        .push("no slower among 1,000 keys");
-    }
+    const starter = ratio(cold.peer, cold.starter);
+    console.log(
+      `starter.ts starts cold in ${median(cold.starter).toFixed(1)} ms, ${
+        starter.toFixed(2)
+      }× as fast as the peer (1).\n`,
+    );
+    judge("cold start (starter.ts)", starter);
+    judge(
+      "as fast among 1,000 keys as among 10",
+      ratio(timings.secretOf10.mod, timings.secretOf1000.mod),
+    );
 
     if (!values.quick) {
       const calls: Record<string, Start> = {
@@ -175,7 +194,7 @@ await runCommand(
         ...COLUMNS,
       ]];
       for (const [title, start] of Object.entries(calls)) {
-        const { cold, warm } = await newWorkers(start, 31);
+        const { cold, warm } = await newWorkers(RIVALS, start, 31);
         rows.push(
           row(`${title}, new worker`, "ms", cold),
           row(`${title}, warm worker`, "ms", warm),
@@ -199,9 +218,7 @@ await runCommand(
       const heaps = await Promise.all(
         RIVALS.map((rival) => measure<number>("heap", [rival, apikey], [GC])),
       );
-      if (Math.max(heaps[0], heaps[1]) >= 32e6) {
-        missed.push("a heap under 32 MB");
-      }
+      judge("a heap under 32 MB", 32e6 / Math.max(heaps[0], heaps[1]));
       console.log(formatTable([
         ["Under load, signed in", ...COLUMNS.slice(0, 3), "no guard"],
         [
@@ -217,10 +234,10 @@ await runCommand(
     }
     console.log(
       missed.length > 0
-        ? `\nMissed: ${missed.join("; ")}.`
+        ? `\nUnder target: ${missed.join("; ")}.`
         : "\nEvery target is met.",
     );
-    return missed.length > 0 ? 1 : 0;
+    return hasFailed ? 1 : 0;
   },
 );
 

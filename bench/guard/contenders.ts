@@ -4,8 +4,11 @@ import type { Context } from "../../shared/lean.ts";
 export const RIVALS = ["mod", "lean", "peer"] as const;
 /** One of those. */
 export type Rival = typeof RIVALS[number];
-/** What is measured. The floor is the same handler with nothing in front of it. */
-export type Contender = Rival | "floor";
+/**
+ * What is measured. The floor is the same handler with nothing in front of it,
+ * and the starter has only its cold start timed.
+ */
+export type Contender = Rival | "starter" | "floor";
 /** Whom a function admits. */
 export type Mode = "publishable" | "secret" | "user";
 /** Both libraries call their client `supabase`, and each has its own name for the other one. */
@@ -52,7 +55,9 @@ export async function load(contender: Contender): Promise<Wrap> {
   // Literal specifiers, like the peer's: Deno resolves those beforehand, as a deploy does.
   const entry = contender === "mod"
     ? import("../../shared/mod.ts")
-    : import("../../shared/lean.ts");
+    : contender === "lean"
+    ? import("../../shared/lean.ts")
+    : import("../../shared/starter.ts");
   const { guard } = await entry as typeof import("../../shared/lean.ts");
   return (allow, handler, admin) => guard({ allow, admin }, handler);
 }
