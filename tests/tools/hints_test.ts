@@ -101,6 +101,8 @@ Deno.test("a request branches on whatever picks a way through the function", () 
     [`if (!b.x) throw e; if (b.x === "a") return await a(); await c();`, ["x"], ["a", "other"]],
     [`if (b.id) { await one(); } else { await all(); }`, ["id"], ["_", "undefined"]],
     [`if (b.token) { if (b.token !== "real") return no(401); } await c();`, ["token"], ["0123456789abcdef".repeat(4), "undefined"]],
+    [`if (b.x === "a") return; if (b.x === "b") { if (!ready) return no(409); return run("b"); }`, ["x"], ["a", "b"]],
+    [`if (!b.id) return listAll(db); await one();`, ["id"], ["_", "undefined"]],
     [`if (b.force) await c();`, ["force"], ["false", "true"]],
     [`if (!b.id) return no(400); if (b.note) row.note = b.note; await c();`, ["id", "note"], ["_ _"]],
     [`if (!["en", "fr", "de"].includes(b.x)) throw e; await c();`, ["x"], ["en"]],

@@ -161,10 +161,10 @@ export class Packages {
       succeeds(this.#install([specifier], npmrc, [], DOWNLOAD_MS));
   }
 
-  #once<Answer>(key: string[], ask: () => Promise<Answer>): Promise<Answer> {
+  #once<Value>(key: string[], ask: () => Promise<Value>): Promise<Value> {
     const name = JSON.stringify(key);
     if (!this.#answers.has(name)) this.#answers.set(name, ask());
-    return this.#answers.get(name) as Promise<Answer>;
+    return this.#answers.get(name) as Promise<Value>;
   }
 }
 

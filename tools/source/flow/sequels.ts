@@ -1,6 +1,6 @@
 import { type Node, type NodeOf, span } from "../syntax.ts";
 import type { Sequel } from "./facts.ts";
-import { lastName, nameOf } from "./scope.ts";
+import { callOf, lastName, nameOf } from "./scope.ts";
 
 /** The code that runs if a condition holds, and if it does not. */
 export interface Sides {
@@ -12,18 +12,29 @@ export interface Sides {
   readonly negated?: boolean;
 }
 
+const ANSWER_HELPER =
+  /json|respon|reply|^ok$|err|fail|unauth|forbid|bad|notfound|redirect|cors/i;
+
 /** Notes where a file waits, fails and leaves, to tell afterwards what a stretch of it does. */
 export class Sequels {
   readonly #places = {
     work: [] as number[],
     error: [] as number[],
     exit: [] as number[],
+    fork: [] as number[],
   };
 
   note(node: Node): void {
     const [start] = span(node);
     const { type } = node;
-    if (type === "AwaitExpression") this.#places.work.push(start);
+    if (
+      type === "AwaitExpression" ||
+      type === "ReturnStatement" && handsOver(node.argument)
+    ) this.#places.work.push(start);
+    if (
+      type === "IfStatement" || type === "ConditionalExpression" ||
+      type === "TryStatement"
+    ) this.#places.fork.push(start);
     if (
       type === "ReturnStatement" || type === "ThrowStatement" ||
       type === "ContinueStatement"
@@ -43,7 +54,9 @@ export class Sequels {
       this.#has("work", side)
         ? "work"
         : this.#has("exit", side)
-        ? this.#has("error", side) ? "error" : "unknown"
+        ? this.#has("error", side) && !this.#has("fork", side)
+          ? "error"
+          : "unknown"
         : this.#has("exit", other) && this.#has("work", rest)
         ? "work"
         : "unknown";
@@ -52,11 +65,25 @@ export class Sequels {
       : [sequel(yes, no), sequel(no, yes)];
   }
 
-  #has(what: "work" | "error" | "exit", nodes: readonly Node[]): boolean {
+  #has(
+    what: "work" | "error" | "exit" | "fork",
+    nodes: readonly Node[],
+  ): boolean {
     return nodes.map(span).some(([start, end]) =>
       this.#places[what].some((place) => place >= start && place < end)
     );
   }
+}
+
+/** Whether a returned value is the call of a handler, and not of a helper that words an answer. */
+function handsOver(returned: Node | null | undefined): boolean {
+  const call = returned?.type === "CallExpression"
+    ? callOf(returned)
+    : undefined;
+  return call !== undefined && !call.object && !ANSWER_HELPER.test(call.name) &&
+    !call.args.some(({ type }) =>
+      type.endsWith("Literal") || type === "ObjectExpression"
+    );
 }
 
 /** The sides of an `if`. Further tests of the same value are on neither: each has its own. */
