@@ -7,13 +7,16 @@ import { fetchAs } from "./transport.ts";
 
 export type { PostgrestClient };
 
+class DataClient extends PostgrestClient {}
+confine(DataClient.prototype);
+
 /** The Data API's client alone, acting as `identity`. */
 export function dataClient(
   project: Project,
   identity: Identity,
   { db, global }: ClientOptions,
 ): object {
-  const client = new PostgrestClient(`${project.url}/rest/v1`, {
+  return new DataClient(`${project.url}/rest/v1`, {
     ...db,
     // As in supabase-js. With none, the API's first exposed schema would be
     // meant.
@@ -22,5 +25,4 @@ export function dataClient(
     fetch: global?.fetch,
     wrapFetch: (base) => fetchAs(project, identity, base),
   });
-  return confine(client);
 }

@@ -6,7 +6,7 @@ import {
 import type { Fetch } from "../lib/upstream.ts";
 import type { ClientOptions } from "../types.ts";
 import { type Identity, mintedFor, type Project } from "./identity.ts";
-import { confine } from "./paths.ts";
+import { confine, UP } from "./paths.ts";
 import { fetchAs, STAND_IN } from "./transport.ts";
 
 export type { SupabaseClient };
@@ -42,8 +42,11 @@ class CallersClient extends SupabaseClient {
     );
     this.accessToken = noToken;
     this.#build = build;
-    confine(this.rest);
-    confine(this.storage);
+    // Storage's catalog resolves a `..` itself, so its URLs are checked too.
+    const storage = this.storage as unknown as { url: string; fetch: Fetch };
+    const { url: own, fetch } = confine(storage);
+    storage.fetch = (to, init) =>
+      fetch(`${to}`.startsWith(`${own}/`) ? to : `${own}/${UP}`, init);
   }
 
   override get functions(): SupabaseClient["functions"] {
@@ -51,6 +54,7 @@ class CallersClient extends SupabaseClient {
   }
 
   static {
+    confine(this.prototype);
     Object.assign(this.prototype, { _initRealtimeClient(): void {} });
     for (const name of ["auth", "realtime"] as const) {
       Object.defineProperty(this.prototype, name, {

@@ -28,8 +28,8 @@ export function fetchAs(
   base?: Fetch,
 ): Fetch {
   return async (input: RequestInfo | URL, init: RequestInit = {}) => {
-    if (climbs(input)) return Response.json(CLIMBS, { status: 400 });
-    const url = new URL(String(input)).href;
+    const url = String(input);
+    if (climbs(url)) return Response.json(CLIMBS, { status: 400 });
     const path = url.slice(project.url.length);
     const service = path.split("/")[1];
     // Auth would let the token of an app key change its owner's account.
