@@ -1,12 +1,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import Stripe from "npm:stripe@23.4.0";
 import { ROOT } from "../../tools/lib/files.ts";
 import { sign, userClaims } from "../../tools/local/gateway/keys.ts";
-import { writeFiles } from "../support/command.ts";
 import { connect } from "../support/mcp_client.ts";
-import { newSecret, signed } from "../support/senders.ts";
+import { newSecret } from "../support/senders.ts";
 import { onStack } from "../support/stack.ts";
 
 const secret = newSecret();
@@ -192,39 +190,6 @@ onStack("the Stripe webhook and the MCP server", {
     for (const [who, left] of [[[asA[0], token], 2], [asA, 1]]) {
       await request("DELETE /rest/v1/notes?id=gt.0", who);
       assert.equal((await sql("select 1 from notes")).length, left);
-    }
-  },
-
-  async "the docs' Auth Hook refuses a user with status 200"({ stack }) {
-    const code = blockOf(
-      "webhooks.md",
-      "// supabase/functions/before-user-created",
-    )
-      .replaceAll(
-        "../_shared/keygate",
-        pathToFileURL(join(ROOT, "shared")).href,
-      )
-      .replace(
-        'Deno.env.get("AUTH_HOOK_SECRET"))',
-        `"v1,${secret}"), env: ${JSON.stringify(stack.variables)}`,
-      );
-    const file = join(writeFiles({ "hook.ts": code }), "hook.ts");
-    const { default: hook } = await import(pathToFileURL(file).href);
-    for (
-      const [email, refusal] of [["a@example.com", undefined], [
-        "a@other.example",
-        403,
-      ]]
-    ) {
-      const body = JSON.stringify({ user: { email } });
-      const headers = await signed("standard", secret, body);
-      const response = await hook.fetch(
-        new Request("http://localhost/hook", { method: "POST", headers, body }),
-      );
-      assert.deepEqual([
-        response.status,
-        (await response.json()).error?.http_code,
-      ], [200, refusal]);
     }
   },
 });

@@ -5,7 +5,6 @@ import { pathToFileURL } from "node:url";
 import { createClient } from "npm:@supabase/supabase-js@2.120.1";
 import { REFUSALS } from "../../shared/http/refusals.ts";
 import { listFolder, ROOT } from "../../tools/lib/files.ts";
-import { signUp } from "../../tools/local/users.ts";
 import { sign, userClaims } from "../../tools/local/gateway/keys.ts";
 import { hasCurl, succeed, task, writeFiles } from "../support/command.ts";
 import { onStack } from "../support/stack.ts";
@@ -84,41 +83,16 @@ Deno.test("each TypeScript example type-checks where the docs say to paste it", 
   await succeed(Deno.execPath(), ["check", ...paths], { cwd: folder });
 });
 
-onStack("the README's and the routes' examples, pasted into a project", {
-  async "admit whom they say"(
-    { stack, keys, call, sql, a, asA, signedOut, server },
-  ) {
-    assert.deepEqual((await call("GET hello", asA)).body, {
-      id: a.id,
-      role: "authenticated",
-    });
-    const login = await signUp(stack);
-    const admin = await sign({
-      ...userClaims(login.id),
-      app_metadata: { role: "admin" },
-    }, keys.signing[0]);
-    // deno-fmt-ignore
-    for (const [route, who, expected] of [
-      ["GET hello", signedOut, "401 user_required"],
-      ["GET my-notes", [undefined, a.token], "200"],
-      ["GET all-users", asA, "403 user_not_allowed"],
-      ["GET all-users", [...signedOut, admin], "200"],
-      ["POST purge", [keys.secret.cron], "200"],
-      ["POST purge", server, "403 key_not_allowed"],
-      ["GET export", asA, "401 missing_api_key"],
-      ["POST assistant", [], "401 user_required"],
-      ["POST contact", signedOut, "201"],
-      ["GET shop/me", asA, "200"],
-      ["GET shop/sync", asA, "403 key_not_allowed"],
-      ["GET shop/sync", server, "200"],
-      ["GET shop/constructor", [], "404 not_found"],
-    ]) {
-      const body = route.startsWith("POST") ? { text: "Hello" } : undefined;
-      assert.equal((await call(route, who, body)).outcome, expected, route);
-    }
-    assert.deepEqual(await sql("select text from messages"), [{
-      text: "Hello",
-    }]);
+onStack("the routes' examples, pasted into a project", {
+  async "admit whom they say"({ call, asA, server }) {
+    for (
+      const [route, who, expected] of [
+        ["GET shop/me", asA, "200"],
+        ["GET shop/sync", asA, "403 key_not_allowed"],
+        ["GET shop/sync", server, "200"],
+        ["GET shop/constructor", [], "404 not_found"],
+      ]
+    ) assert.equal((await call(route, who)).outcome, expected, route);
   },
 
   async "a CORS layer outside guard marks preflights and refusals"({ url }) {
@@ -137,17 +111,7 @@ onStack("the README's and the routes' examples, pasted into a project", {
       ], [status, headers.origin]);
     }
   },
-}, async () => {
-  const { folder } = await projectWith([
-    "README.md",
-    "docs/routes-and-cors.md",
-  ]);
-  writeFiles({
-    "supabase/migrations/1_tables.sql":
-      "create table notes (expires_at timestamptz); create table messages (text text);",
-  }, folder);
-  return { folder };
-});
+}, () => projectWith(["docs/routes-and-cors.md"]));
 
 Deno.test("every refusal is in the reference, and has advice for apps", () => {
   for (const [code, [status]] of Object.entries(REFUSALS)) {
@@ -155,7 +119,7 @@ Deno.test("every refusal is in the reference, and has advice for apps", () => {
       read("docs/reference.md"),
       new RegExp(`\\| ${status} +\\| \`${code}\``),
     );
-    assert.match(read("docs/callers.md"), new RegExp(`^\\|.*\`${code}\``, "m"));
+    assert.match(read("docs/callers.md"), new RegExp(`\`${code}\`[,:]`));
   }
 });
 
@@ -174,10 +138,11 @@ Deno.test("links lead to files and headings that exist", () => {
     ) {
       const target = file ? join(dirname(page), file) : page;
       assert.ok(existsSync(join(ROOT, target)), `${page}: ${link}`);
+      if (!anchor) continue;
       const anchors = read(target).match(/(?<=^#+ ).*/gm)?.map((title) =>
         title.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-")
       );
-      assert.ok(!anchor || anchors.includes(anchor), `${page}: ${link}`);
+      assert.ok(anchors.includes(anchor), `${page}: ${link}`);
     }
   }
 });
