@@ -41,6 +41,12 @@ const HANDLERS = {
     return wipe();`,
     /deletes from drafts/,
   ],
+  "json-in-a-form": [
+    `const text = (await request.formData()).get("event");
+    if (typeof text !== "string") return no(400);
+    return JSON.parse(text).outcome === "paid" ? wipe() : no(401);`,
+    /deletes from drafts/,
+  ],
   provider: [
     `if (env("STORE") === "mock") return no(401);
     return env("STORE") === "postgres" ? wipe() : no(401);`,
@@ -58,7 +64,9 @@ Deno.test("a branch is tried wherever the source shows the way to it", async (t)
     }),
     ...Object.fromEntries(slugs.map((slug) => [
       `supabase/functions/${slug}/index.ts`,
-      `${PRELUDE} Deno.serve(async (request) => { ${HANDLERS[slug][0]} });`,
+      ` ${PRELUDE} if (import.meta.main) Deno.serve(async (request) => { ${
+        HANDLERS[slug][0]
+      } });`,
     ])),
   });
   const { findings } = await examineProject(readProject(folder), {

@@ -1,4 +1,7 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { writeFiles } from "../support/command.ts";
 import { bootFunction } from "../../tools/local/runtime/boot.ts";
 
 const boot = (source, platform?) =>
@@ -72,4 +75,17 @@ Deno.test("the platform's globals are there before the first line", async () => 
     [await Promise.all(seen), vector.length, Math.hypot(...vector).toFixed(6)],
     [["later"], 384, "1.000000"],
   );
+});
+
+Deno.test("the entrypoint is the main module, and what it imports is not", async () => {
+  const folder = writeFiles({
+    "index.ts": `import { isMain } from "./other.ts";
+      const answer: string = String(isMain);
+      if (import.meta.main) Deno.serve(() => new Response(answer));`,
+    "other.ts": "export const isMain: boolean = import.meta.main;",
+  });
+  const serve = await bootFunction(
+    pathToFileURL(join(folder, "index.ts")).href,
+  );
+  assert.equal(await (await call(serve)).text(), "false");
 });

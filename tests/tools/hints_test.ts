@@ -224,6 +224,9 @@ Deno.test("Keygate's own module and comments give no hints", () => {
     "index.ts": `/* "IN_A_COMMENT"\n */ env("OWN");`,
     "keygate/guard.ts": `env("KEYGATE_A")`,
     "keygate/decision.ts": "",
+    "pasted.ts": Deno.readTextFileSync(
+      new URL("../../shared/starter.ts", import.meta.url),
+    ),
   };
   const folder = writeFiles(files);
   const hints = readHints(Object.keys(files).map((name) => join(folder, name)));

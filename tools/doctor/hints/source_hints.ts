@@ -7,6 +7,7 @@ import {
   readSource,
   type Source,
 } from "../../source/flow/mod.ts";
+import { isStarter } from "../../source/starter.ts";
 import { choicesIn } from "../../source/flow/choices.ts";
 
 /** A function's source. It only suggests what to try: every verdict comes from what a call did. */
@@ -32,7 +33,9 @@ export function readHints(paths: readonly string[]): SourceHints {
   ).map((path) => dirname(path) + sep);
   return hintsIn(
     paths.filter((path) => !keygate.some((folder) => path.startsWith(folder)))
-      .map((path) => readSource(path, readTextFile(path).text)),
+      .map((path) => readSource(path, readTextFile(path).text)).filter((
+        { code },
+      ) => !isStarter(code)),
   );
 }
 

@@ -58,12 +58,12 @@ const BY_NAME: Record<string, unknown[]> = {
 /** A value of each type, with the narrower types first. */
 // deno-fmt-ignore
 const BY_KIND: Record<string, unknown> = {
-  uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
+    json: {}, uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
 };
 
 /** What is tried when a function turns the likely values down. */
 // deno-fmt-ignore
-const OTHERS = [TEXT, 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, tomorrow, "abc", `${TEXT}. `.repeat(12)];
+const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, tomorrow, "abc", `${TEXT}. `.repeat(12)];
 
 /** The values to try for a field, the likeliest first. */
 export function valuesFor(field: string, { flow }: SourceHints): unknown[] {

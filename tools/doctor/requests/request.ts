@@ -11,20 +11,27 @@ export function callFor(
   shape: Shape,
   credentials: Record<string, string>,
 ): Call {
-  const pairs = (place: Input["place"]): [string, string][] =>
-    shape.inputs.filter((input) =>
-      input.place === place && input.value !== undefined
-    )
+  const spelt = (fields: [string, unknown][]): [string, string][] =>
+    fields.filter(([, value]) => value !== undefined)
       .map((
-        { name, value },
+        [name, value],
       ) => [name, typeof value === "string" ? value : JSON.stringify(value)]);
+  const pairs = (place: Input["place"]): [string, string][] =>
+    spelt(
+      shape.inputs.filter((input) => input.place === place).map((
+        { name, value },
+      ) => [name, value]),
+    );
   const query = String(new URLSearchParams(pairs("query")));
   const [type, body] = shape.method === "GET"
     ? []
     : shape.encoding === "json"
     ? ["application/json", JSON.stringify(bodyOf(shape))]
     : shape.encoding === "multipart"
-    ? ["multipart/form-data; boundary=part", multipart(pairs("body"))]
+    ? [
+      "multipart/form-data; boundary=part",
+      multipart(spelt(Object.entries(bodyOf(shape)))),
+    ]
     : ["application/x-www-form-urlencoded", query];
   // Each call comes from an address of its own, so that no rate limit hides what lies behind it.
   const address = `198.18.${++calls >> 8 & 255}.${calls & 255}`;

@@ -47,7 +47,7 @@ export function filled(
     if (inputs.has(keyOf({ place, path })) || path.length > MAX_DEPTH) return;
     const value = place === "header"
       ? headerValueFor(name)
-      : encoding === "multipart" && isFile(name)
+      : encoding === "multipart" && path.length === 1 && isFile(name)
       ? hints.strings.find((text) => FILE_TYPE.test(text)) ?? "image/png"
       : valuesFor(name, hints)[0];
     added.push({ place, path, name, value });

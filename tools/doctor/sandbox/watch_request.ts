@@ -99,6 +99,15 @@ function watchBody(current: Current): void {
   JSON.parse = (text, reviver) => {
     const now = current();
     const value = parse(text, reviver);
+    // A form's field may hold JSON, as some webhooks send it.
+    const [before, after] = now?.call.body?.split(`"\r\n\r\n${text}\r\n`) ?? [];
+    if (now && after) {
+      return watched(
+        value,
+        before.split('"').slice(-1),
+        now.answer.asked.fields,
+      );
+    }
     if (!now || text !== now.call.body) return value;
     now.answer.asked.body = "json";
     return watched(value, [], now.answer.asked.fields);

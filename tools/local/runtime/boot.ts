@@ -1,4 +1,5 @@
 // Runs in the function's own process, under its import map, so it imports no package.
+import modules from "node:module";
 import { installGlobals, type Platform } from "./globals.ts";
 import { captureServers, type Serve, serveWith } from "./servers.ts";
 import { state } from "../shims/pick.ts";
@@ -37,7 +38,7 @@ export async function bootFunction(
     // As a real server would. Deno ends a process in which a module waits and
     // nothing else is pending.
     const alive = setInterval(() => {}, 60_000);
-    const loaded = import(url).finally(() => clearInterval(alive));
+    const loaded = importAsMain(url).finally(() => clearInterval(alive));
     const module = await Promise.race([
       loaded,
       started.promise.then(() => wait(LATE_FAILURE_MS)),
@@ -58,4 +59,31 @@ export async function bootFunction(
     restore();
     state.booting = false;
   }
+}
+
+const MAIN = "import.meta.main";
+
+/** On the platform the entrypoint is the main module, and some start their server only then. */
+async function importAsMain(
+  url: string,
+): Promise<{ default?: { fetch?: Serve } }> {
+  const text = url.startsWith("file:")
+    ? await Deno.readTextFile(new URL(url)).catch(() => "")
+    : "";
+  if (!text.includes(MAIN)) return await import(url);
+  const hooks = modules.registerHooks({
+    load(loading, context, next) {
+      const loaded = next(loading, context);
+      return loading === url
+        ? {
+          ...loaded,
+          source: String(loaded.source).replaceAll(
+            MAIN,
+            "true".padEnd(MAIN.length),
+          ),
+        }
+        : loaded;
+    },
+  });
+  return await import(url).finally(() => hooks.deregister());
 }

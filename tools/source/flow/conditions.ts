@@ -68,6 +68,9 @@ export function conditionsIn(node: Node, scopes: Scopes): Condition[] {
     return is(object, "list");
   }
   if (TEXT_METHODS.has(name) || name === "split") return is(object, "string");
+  if (name === "parse" && first && nameOf(object) === "JSON") {
+    return is(first, "json");
+  }
   if (name === "toFixed") return is(object, "number");
   if (!first) return [];
   const part: Condition = {

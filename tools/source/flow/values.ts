@@ -68,7 +68,9 @@ export function keysOf(given: Node | null | undefined, scopes: Scopes): Key[] {
   const call = callOf(node);
   if (!call) return [];
   const { object, name, args } = call;
-  if (CONVERTERS.has(name)) return all(args[0]);
+  if (CONVERTERS.has(name) || name === "parse" && nameOf(object) === "JSON") {
+    return all(args[0]);
+  }
   if (object && (KEEPING.has(name) || TEXT_METHODS.has(name))) {
     return all(object);
   }

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type { Node, TransactionStmt } from "npm:libpg-query@17.7.3";
+import type { Node, TransactionStmt } from "npm:libpg-query@18.2.4";
 import { type Action, actionsIn } from "../../../source/sql_actions.ts";
 import type { Engine } from "../engine/mod.ts";
 import type { Scratch } from "../scratch.ts";
