@@ -2,11 +2,16 @@
 // gets the JavaScript and the types that `deno pack` makes of shared/.
 import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, readdirSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join, sep } from "node:path";
 import manifest from "../deno.json" with { type: "json" };
 import { ROOT } from "../tools/lib/files.ts";
 
-const scratch = Deno.makeTempDirSync({ prefix: "keygate-pack-" });
+// Deno reads no deno.json below node_modules, where pnpm points TMPDIR.
+const scratch = Deno.makeTempDirSync({
+  prefix: "keygate-pack-",
+  dir: tmpdir().includes("node_modules") ? ROOT : undefined,
+});
 try {
   stage(scratch);
   const { status, stderr } = spawnSync(
