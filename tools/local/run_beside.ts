@@ -1,6 +1,7 @@
 import { userPath } from "../lib/command.ts";
 import { killNow } from "../lib/kill.ts";
 import { Reaper } from "./functions/reaper.ts";
+import { canIgnorePackageJson } from "./package_json.ts";
 
 /** How long a command may take to end after a signal. */
 const GRACE_MS = 5_000;
@@ -12,12 +13,15 @@ export async function runBeside(
   stopped: Promise<Deno.Signal>,
 ): Promise<number> {
   await using reaper = new Reaper();
+  const cwd = userPath(".");
   let child: Deno.ChildProcess;
   try {
     child = new Deno.Command(command, {
       args,
-      env,
-      cwd: userPath("."),
+      env: canIgnorePackageJson([command, ...args], cwd)
+        ? { DENO_NO_PACKAGE_JSON: "1", ...env }
+        : env,
+      cwd,
       // It leads a process group, by which its own children can be ended too.
       detached: Deno.build.os !== "windows",
     }).spawn();
