@@ -97,7 +97,7 @@ Deno.test("the report puts the worst first, groups what is alike, and explains i
     "UNCHECKED  These",
     "  function broken",
   ]);
-  assert.match(stdout, /npx keygate protect --function purge --allow secret/);
+  assert.match(stdout, /No caller was found.*protect --function purge --allow/);
   assert.match(stdout, /x-open +off +yes +yes[^]*yes: gets in/);
   assert.ok(
     !stdout.includes("\u001b"),

@@ -95,9 +95,9 @@ Deno.test("a function is judged by what a caller can make it do", async (t) => {
     }]);
   });
   await t.step("a fix is the line to run", () => {
-    assert.equal(
+    assert.match(
       saidOf("wipes-on", report)[0].fix,
-      "Run: npx keygate protect --function wipes-on --allow user",
+      /run npx keygate protect --function wipes-on --allow user/,
     );
   });
 });

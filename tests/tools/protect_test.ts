@@ -3,9 +3,12 @@ import { Buffer } from "node:buffer";
 import { createHmac } from "node:crypto";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { ROOT } from "../../tools/lib/files.ts";
 import { newKey } from "../../tools/lib/keys.ts";
 import { readProject } from "../../tools/project/mod.ts";
+import { confirm } from "../../tools/protect/dialogue.ts";
 import { planGuard } from "../../tools/protect/plan.ts";
+import { parseRule, policyCode } from "../../tools/protect/policy.ts";
 import {
   edit,
   failsUntouched,
@@ -13,6 +16,7 @@ import {
   read,
   snapshot,
   succeed,
+  task,
   writeFiles,
 } from "../support/command.ts";
 
@@ -24,6 +28,7 @@ const STD =
 const HONO =
   'import { Hono } from "npm:hono";\nconst app = new Hono().basePath("/f");';
 const PLAIN = "Deno.serve(() => new Response());\n";
+const STARTER = read(ROOT, "shared/starter.ts");
 const protect = onProject.bind(null, "protect");
 const refuses = failsUntouched.bind(null, "protect");
 
@@ -117,7 +122,8 @@ const LEFT = [
   [/cannot be followed/, "const h = () => 1;\nfunction start(h) { Deno.serve(h); }"],
   [/cannot be followed/, "const h = h;\nDeno.serve(h);"],
   [/cannot be followed/, "const w = () => w();\nDeno.serve(w());"],
-  [/cannot be followed/, 'import { withSupabase } from "npm:@supabase/server";\nexport default { fetch: withSupabase({}, () => 1) };'],
+  [/cannot be followed/, 'import { wrap } from "npm:wrap";\nexport default { fetch: wrap({}, () => 1) };'],
+  [/uses Keygate already/, 'import { guard } from "./a.ts";\nDeno.serve((req) => guard(p, h)(req));', { "a.ts": STARTER }],
   [/not known/, "export default new Router();"],
   [/not written out/, "export default { fetch: () => 1, ...more };"],
   [/other code uses/, "const w = { fetch: () => 1 };\nw.fetch = other;\nexport default w;"],
@@ -199,6 +205,15 @@ Deno.test("when protect refuses, verify_jwt stays on and nothing is copied", asy
     const [args, message, files] of [
       [["--function", "g", "--allow", "user"], /It has f\./],
       [["--function", "f"], /Say who may call/],
+      [["--all", "--allow", "user"], /takes no --allow/],
+      [["--all", "--except", "g"], /with --except\. It has f\./],
+      [[...secret, "--function", "g"], /by hand/, {
+        "supabase/functions/g/index.ts": "Deno.serve((_, info) => info);",
+      }],
+      [secret, /withSupabase.*migration table/, {
+        [ENTRY]:
+          'import { withSupabase } from "@supabase/server";\nexport default { fetch: withSupabase({ auth: "user" }, () => 1) };',
+      }],
       [["--function", "f", "--allow", "users"], /must be a rule/],
       [["--function", "f", "--allow", 'secret:a"'], /--allow takes/],
       [
@@ -270,4 +285,99 @@ Deno.test("a function protected as a webhook takes signed deliveries alone", asy
     },
   });
   assert.match(output, /^200 hello$[^]*^401 .*invalid_signature/m);
+});
+
+Deno.test("a guard from a pasted starter or from a URL counts as there", () => {
+  const url =
+    "https://raw.githubusercontent.com/owner/keygate/v0.3.0/shared/mod.ts";
+  for (const from of ["./gate.ts", url]) {
+    const source =
+      `import { guard } from "${from}";\nDeno.serve(${CALL}() => 1));`;
+    assert.equal(planned(source, { "gate.ts": STARTER }), undefined);
+  }
+});
+
+Deno.test("--function may be repeated, and warns of refused callers and service-role clients", async () => {
+  const folder = writeFiles({
+    [ENTRY]: `import { createClient } from "npm:@supabase/supabase-js@2";
+const key = Deno.env.get("SUPABASE_SERVICE_ROLE_KEY");
+const open = createClient(url, Deno.env.get("SUPABASE_ANON_KEY"));
+const db = createClient(url, key);
+Deno.serve(() => db.functions.invoke("g"));`,
+    "supabase/functions/g/index.ts": PLAIN,
+    "supabase/functions/stripe-webhook/index.ts": PLAIN,
+  });
+  const slugs = ["f", "g", "stripe-webhook"];
+  const output = await protect(folder, [
+    ...slugs.flatMap((slug) => ["--function", slug]),
+    "--allow",
+    "user",
+  ]);
+  assert.deepEqual(
+    readProject(folder).functions.filter(({ verifyJwt }) => !verifyJwt).map((
+      { slug },
+    ) => slug),
+    slugs,
+  );
+  assert.match(
+    output,
+    /g would refuse.*\n.*f\/index\.ts:\d sends a secret key.*\n.*--allow secret/,
+  );
+  assert.match(output, /stripe-webhook would refuse.*\n.*\n.*--webhook stripe/);
+  assert.deepEqual(output.match(/\S+(?= builds a service-role)/g), [
+    `${ENTRY}:5`,
+  ]);
+  assert.match(read(folder, ENTRY).split("\n")[4], /^const db/);
+  assert.match(output, /deploy f g stripe-webhook --no-verify-jwt\n$/);
+
+  const { code, stderr } = await task(["protect", "send-mail"]);
+  assert.deepEqual([code, /--function send-mail/.test(stderr)], [2, true]);
+});
+
+Deno.test("--claim becomes a demand on the user's token", () => {
+  assert.equal(
+    policyCode(
+      parseRule(
+        "secret --claim app_metadata.role=admin --claim app_metadata.role=owner --claim staff=true",
+      ),
+    ),
+    '{ allow: ["user", "secret"], user: { withoutKey: true, claims: { "app_metadata.role": ["admin", "owner"], "staff": true } } }',
+  );
+  for (
+    const [line, message] of [
+      ["--claim role", /a path and a value/],
+      ['--claim role=a"b', /a path and a value/],
+      ["--claim user_metadata.role=admin", /edit user_metadata/],
+      ["publishable --claim role=admin", /keeps nobody out/],
+      ["--webhook a --webhook b", /only once/],
+    ]
+  ) assert.throws(() => parseRule(line), message);
+});
+
+Deno.test("a terminal user changes or skips a line, and only a yes carries the plan out", () => {
+  const plan = (target, wanted) => ({ target, wanted });
+  const entries = ["a", "b"].map((slug) => ({
+    target: { slug },
+    calls: [],
+    reasons: [],
+    guarding: plan({ slug }, { rules: ["user"] }),
+  }));
+  const { log } = console;
+  const rulesAfter = (...answers) => {
+    console.log = () => {};
+    try {
+      return confirm(entries, plan, () => answers.shift() ?? null)?.map((
+        { guarding },
+      ) => guarding?.wanted.rules.join());
+    } finally {
+      console.log = log;
+    }
+  };
+  assert.deepEqual(
+    rulesAfter("9", "1", "nonsense", "1", "publishable", "b", "skip", "y"),
+    ["publishable", undefined],
+  );
+  for (const answers of [["n"], [""], [], ["1"]]) {
+    assert.equal(rulesAfter(...answers), undefined);
+  }
 });

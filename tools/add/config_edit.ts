@@ -7,18 +7,40 @@ import {
 } from "npm:jsonc-parser@3.3.1";
 import { UserError } from "../lib/command.ts";
 import { type Config, parseConfig, section } from "../project/config.ts";
-import { configuredPath, type Project } from "../project/mod.ts";
+import {
+  configuredPath,
+  type EdgeFunction,
+  type Project,
+} from "../project/mod.ts";
 import type { Change } from "./changes.ts";
 
-/**
- * Switches `verify_jwt` off for a function, if the file at `guarded` is its
- * code wherever it is deployed.
- */
+/** Switches `verify_jwt` off for some functions, if each entrypoint is their code wherever they are deployed. */
 export function planVerifyJwtOff(
-  { folder, config, settings, functions, remotes }: Project,
+  project: Project,
+  guarded: readonly Pick<EdgeFunction, "slug" | "entrypoint">[],
+): Change[] {
+  const { config, functions } = project;
+  let { text } = config;
+  for (const { slug, entrypoint } of guarded) {
+    checkEntrypoint(project, slug, entrypoint);
+    // It may be off by way of a variable, which is the user's choice.
+    if (functions.some((one) => one.slug === slug && !one.verifyJwt)) continue;
+    text = withVerifyJwtOff({
+      ...config,
+      text,
+      values: parseConfig(config.path, text),
+    }, slug);
+  }
+  return text === config.text
+    ? []
+    : [{ path: config.path, content: config.encode(text) }];
+}
+
+function checkEntrypoint(
+  { folder, settings, remotes }: Project,
   slug: string,
   guarded: string,
-): Change[] {
+): void {
   const tables = section(settings, "remotes");
   const elsewhere = [
     settings,
@@ -32,12 +54,6 @@ export function planVerifyJwtOff(
       `Nothing was changed. The config gives the function ${slug} an entrypoint elsewhere, ${elsewhere}, and verify_jwt would go off for that code too.`,
     );
   }
-  // It may be off by way of a variable, which is the user's choice.
-  if (functions.some((one) => one.slug === slug && !one.verifyJwt)) return [];
-  const edited = withVerifyJwtOff(config, slug);
-  return edited === config.text
-    ? []
-    : [{ path: config.path, content: config.encode(edited) }];
 }
 
 /**

@@ -74,14 +74,14 @@ export function effectsOn(
 export function deployCommands(
   project: Project,
   stale: readonly EdgeFunction[],
-  opened?: string,
+  opened: string | readonly string[] = [],
 ): string[] {
   const isChecked = (slug: string): boolean =>
-    slug !== opened &&
+    ![opened].flat().includes(slug) &&
       stale.some((one) => one.slug === slug && one.verifyJwt) ||
     remotesThatVerify(project, slug).length > 0;
   const slugs = [
-    ...new Set([...opened ? [opened] : [], ...stale.map(({ slug }) => slug)]),
+    ...new Set([...[opened].flat(), ...stale.map(({ slug }) => slug)]),
   ];
   const command = (names: string[], flag: string): string[] =>
     names.length > 0

@@ -48,6 +48,6 @@ export function planScaffold(project: Project, slug: string): Change[] {
   const same = existsSync(path) && readTextFile(path).text === SCAFFOLD;
   return [
     ...same ? [] : [writing(path, SCAFFOLD)],
-    ...planVerifyJwtOff(project, slug, path),
+    ...planVerifyJwtOff(project, [{ slug, entrypoint: path }]),
   ];
 }

@@ -1,75 +1,88 @@
-import type { SourceHints } from "./hints/source_hints.ts";
+import { fixFor, propose } from "../callers/advice.ts";
+import type { Call, Credential } from "../callers/call.ts";
+import { findCallers, type Known } from "../callers/mod.ts";
 import type { Database } from "../local/database/mod.ts";
 import type { Project } from "../project/mod.ts";
-import type { Location } from "./report.ts";
+import { legacyOnly } from "./checks/legacy_key_only.ts";
 import type { Examined } from "./explore/evidence.ts";
-import type { Result } from "./explore/every_caller.ts";
-
-/** The senders that `webhook()` knows by name, and the words that give each away. */
-const SENDERS = Object.entries({
-  stripe: /stripe/,
-  standard: /resend|clerk|svix|auth.*hook|hook.*auth/,
-  github: /github/,
-  meta: /whatsapp|instagram|facebook|\bmeta\b/,
-  shopify: /shopify/,
-  slack: /slack/,
-  paddle: /paddle/,
-  razorpay: /razorpay/,
-  paystack: /paystack/,
-  lemonsqueezy: /lemon/,
-  telegram: /telegram/,
-  revenuecat: /revenue.?cat/,
-});
-const JOB =
-  /cron|schedul|clean|purge|expire|worker|queue|digest|remind|daily|weekly|monthly|backfill|migrate|seed|callback|hook|^(auto|on|sync|trigger)[-_]/;
-
-/** The command that guards a function. */
-export function protectLine(slug: string, rule = "--allow user"): string {
-  return `npx keygate protect --function ${slug} ${rule}`;
-}
 
 /** What the repository says of who calls a function. The checks get all of it. */
 export interface Advice {
   /** The fix, if the function is open. */
   readonly fix: string;
-  readonly calledBy: readonly { kind: string; location: Location }[];
+  /** As JSON, each has only its `kind` and `location`. */
+  readonly calledBy: readonly Call[];
+  /** The calls that send a key only as Bearer: its own to other functions, and those to it from elsewhere. */
+  readonly bearerOnly: readonly Call[];
 }
 
 /** The advice for each function, in the same order. */
-export function adviseOn(
-  _project: Project,
-  _database: Promise<Database> | undefined,
+export async function adviseOn(
+  project: Project,
+  database: Promise<Database> | undefined,
   examined: readonly Examined[],
 ): Promise<Advice[]> {
-  return Promise.resolve(
-    examined.map(({ slug, hints, results }) => ({
-      fix: protectAdvice(slug, hints, results),
-      calledBy: [],
-    })),
+  const callers = await findCallers(project, examined.map(known), database);
+  const bearerOnly = [...callers.values()].flat().filter(({ bearer }) =>
+    bearer
   );
+  return examined.map(({ slug, results }) => {
+    const calls = callers.get(slug) ?? [];
+    const refusesNewKey = legacyOnly(results).includes("service_role");
+    return {
+      fix: fixFor(
+        slug,
+        calls,
+        propose(slug, calls, { project, refusesNewKey }),
+      ),
+      calledBy: calls.map((call) => ({
+        ...call,
+        toJSON: () => ({ kind: call.kind, location: call.location }),
+      })),
+      bearerOnly: bearerOnly.filter((call) =>
+        (call.from ?? [call.slug]).includes(slug)
+      ),
+    };
+  });
 }
 
-/** The fix for an open function, with the rule that its name and its requests suggest. */
-function protectAdvice(
-  slug: string,
-  hints: SourceHints,
-  results: readonly Result[],
-): string {
-  const name = slug.toLowerCase();
-  const scheme = /hook/.test(name) &&
-    SENDERS.find(([, words]) => words.test(name))?.[0];
-  if (scheme) {
-    const variable = hints.variables.find((variable) =>
-      /HOOK_(SECRET|AUTH|TOKEN)/.test(variable)
-    ) ??
-      `${scheme.toUpperCase()}_WEBHOOK_SECRET`;
-    return `Run: ${
-      protectLine(slug, `--webhook ${scheme} --secret-env ${variable}`)
-    }`;
-  }
-  const isJob = JOB.test(name) ||
-    results.some(({ shape }) =>
-      shape.inputs.some(({ path }) => path[0] === "record")
-    );
-  return `Run: ${protectLine(slug, isJob ? "--allow secret" : undefined)}`;
+/** Most functions read a legacy key's variable, so they share one sentence. */
+export function legacyNotes(examined: readonly Examined[]): string[] {
+  const slugs = examined.filter(({ hints: { text } }) =>
+    ["SERVICE_ROLE_KEY|SECRET", "ANON_KEY|PUBLISHABLE"].map((names) =>
+      names.split("|")
+    )
+      .some(([old, kind]) =>
+        text.includes(`SUPABASE_${old}`) &&
+        !text.includes(`SUPABASE_${kind}_KEY`)
+      )
+  ).map(({ slug }) => slug);
+  return slugs.length === 0 ? [] : [
+    `With legacy keys off, SUPABASE_SERVICE_ROLE_KEY and SUPABASE_ANON_KEY still hold the old keys, which the project then refuses. These functions read them: ${
+      [...new Set(slugs)].join(", ")
+    }. Use the guard's clients, or SUPABASE_SECRET_KEYS and SUPABASE_PUBLISHABLE_KEYS.`,
+  ];
+}
+
+function known({ slug, entrypoint, hints, results }: Examined): Known {
+  const seen = results.flatMap(({ caller, effects }) =>
+    effects.flatMap(({ target, role, bearerOnly }) => {
+      const callee = /^the function (.+)/.exec(target)?.[1];
+      const sends = credentialOf(caller, role);
+      const bearer = bearerOnly && sends.endsWith(" key")
+        ? "alone" as const
+        : undefined;
+      return callee ? [{ slug: callee, sends, bearer }] : [];
+    })
+  );
+  return { slug, entrypoint, files: hints.files, seen };
+}
+
+/** A call in the role of the function's own caller may only pass that caller's key on. */
+function credentialOf(caller: string, role: string | undefined): Credential {
+  if (role === "authenticated") return "relayed";
+  if (role === "anon" && caller === "user") return "public key";
+  return role === "service_role" && !/^(secret|service_role)/.test(caller)
+    ? "secret key"
+    : "unknown";
 }

@@ -1,6 +1,7 @@
 import { isRecord, parseJson } from "../../shared/lib/values.ts";
 import { UserError } from "../lib/command.ts";
-import { protectLine } from "./advice.ts";
+import type { Call } from "../callers/call.ts";
+import { fixFor, propose } from "../callers/advice.ts";
 import { isKeygateRefusal } from "./explore/judge.ts";
 import type { Admission } from "./explore/admission.ts";
 import type { Report } from "./report.ts";
@@ -37,11 +38,13 @@ export function functionsUrl(projectUrl: string): string {
 /** Sends each function GETs that it must refuse. No real key is needed, and none is sent. */
 export async function checkDeployed(
   base: string,
-  local: Admission[],
+  local: readonly (Admission & { calledBy?: readonly Call[] })[],
 ): Promise<Report & { deployed: Deployed[] }> {
   const report: Report = { findings: [], unchecked: [] };
   const deployed: Deployed[] = [];
-  for (const { slug, guarded, openToAnyone, callers: here } of local) {
+  for (
+    const { slug, guarded, openToAnyone, callers: here, calledBy = [] } of local
+  ) {
     const callers: Record<string, Reception> = {};
     for (
       const [caller, attempts] of Object.entries(
@@ -70,9 +73,9 @@ export async function checkDeployed(
     if (seen.includes("ADMITTED")) {
       const fix = guarded
         ? `The deployed code lacks this folder's guard. Run: ${redeploy}`
-        : `Run: ${
-          protectLine(slug)
-        } and deploy it again, or deploy it with verify_jwt on.`;
+        : `Deploy it with verify_jwt on, or guard it and deploy it again.\n${
+          fixFor(slug, calledBy, propose(slug, calledBy))
+        }`;
       report.findings.push({
         code: "strangers_admitted",
         subject,

@@ -11,7 +11,7 @@ import { merged, type Report } from "./report.ts";
 import type { Population } from "./users/mod.ts";
 import { createMocks } from "./mocks/mod.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
-import { type Advice, adviseOn } from "./advice.ts";
+import { type Advice, adviseOn, legacyNotes } from "./advice.ts";
 import { type Cast, withNamedKeys } from "./mocks/credentials.ts";
 import { readHints, type SourceHints } from "./hints/source_hints.ts";
 import { explore } from "./explore/explore.ts";
@@ -90,7 +90,10 @@ export async function checkFunctions(
   );
   return {
     ...merged(evidence.map(reportOn)),
-    notes: describeFallbacks(prepared).map(maskKeys),
+    notes: [
+      ...describeFallbacks(prepared).map(maskKeys),
+      ...legacyNotes(examined),
+    ],
     functions: evidence.map(({ slug, off, results }, index) => ({
       ...admissionOf(slug, !off, results),
       calledBy: advice[index].calledBy,

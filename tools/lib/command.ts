@@ -33,8 +33,7 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
   }
   let parsed: Parsed<Options>;
   try {
-    parsed = parseArgs({ args, options, allowPositionals: true });
-    checkRepeats(args, options);
+    parsed = parseFlags(args, options);
     if (parsed.positionals.length > maxPositionals) {
       throw new Error("Too many arguments");
     }
@@ -54,22 +53,27 @@ export async function runCommand<const Options extends ParseArgsOptionsConfig>(
   }
 }
 
-/** `parseArgs` keeps the last value of a flag that takes one, and drops the others in silence. */
-function checkRepeats(args: string[], options: ParseArgsOptionsConfig): void {
+/** Like `parseArgs`, which alone would keep a repeated flag's last value, and drop the others in silence. */
+export function parseFlags<Options extends ParseArgsOptionsConfig>(
+  args: string[],
+  options: Options,
+): Parsed<Options> {
+  const known: ParseArgsOptionsConfig = options;
   const { tokens } = parseArgs({
     args,
-    options,
+    options: known,
     allowPositionals: true,
     tokens: true,
   });
   const values = new Map<string, string | undefined>();
   for (const token of tokens) {
-    if (token.kind !== "option" || options[token.name].multiple) continue;
+    if (token.kind !== "option" || known[token.name].multiple) continue;
     if (values.has(token.name) && values.get(token.name) !== token.value) {
       throw new Error(`--${token.name} may be given only once`);
     }
     values.set(token.name, token.value);
   }
+  return parseArgs({ args, options, allowPositionals: true });
 }
 
 /** What was thrown, without its stack. */

@@ -1,5 +1,7 @@
+import { isStarter } from "../source/starter.ts";
 import { type Node, type Placed, walk } from "../source/syntax.ts";
 import {
+  type Foreign,
   inside,
   isFunction,
   isKeygate,
@@ -20,13 +22,26 @@ const MAX_DEPTH = 100;
 
 /** The policy that a handler is guarded with already, if it is. */
 export function policyOf({ site }: Server, sources: Sources): Node | undefined {
-  const found = origin(site, sources);
-  if (!("node" in found) || found.node.type !== "CallExpression") {
-    return undefined;
-  }
-  const callee = origin(inside(found, found.node.callee), sources);
-  return "url" in callee && callee.name === "guard" && isKeygate(callee.url)
+  const [found, maker] = [origin(site, sources), makerOf(site, sources)];
+  const isGuard = maker &&
+    ("url" in maker
+      ? maker.name === "guard" && isKeygate(maker.url)
+      : isStarter(maker.module.text) &&
+        maker.node.type === "FunctionDeclaration" &&
+        maker.node.id?.name === "guard");
+  return isGuard && "node" in found && found.node.type === "CallExpression"
     ? found.node.arguments[0]
+    : undefined;
+}
+
+/** The function whose result a handler is, if it is one. */
+export function makerOf(
+  site: Site,
+  sources: Sources,
+): Site | Foreign | undefined {
+  const found = origin(site, sources);
+  return "node" in found && found.node.type === "CallExpression"
+    ? origin(inside(found, found.node.callee), sources)
     : undefined;
 }
 

@@ -28,9 +28,10 @@ export class Unwrappable extends Error {}
 
 const MAX_HOPS = 32;
 
-/** Whether a URL leads into Keygate, as a copy or as a package. */
+/** Whether a URL leads into Keygate, as a copy, as a package or on a host. */
 export function isKeygate(url: string): boolean {
-  return /(\/_shared|@keygate)\/keygate\b/.test(url);
+  return /(\/_shared|@keygate)\/keygate\b|^https:.*\/keygate[/@].*\bshared\/\w+\.ts$/
+    .test(url);
 }
 
 /** A part of the node at a site. */

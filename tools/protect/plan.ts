@@ -2,6 +2,7 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import { type Change, nameIn } from "../add/changes.ts";
+import type { Wanted } from "../callers/rule.ts";
 import { messageOf, UserError } from "../lib/command.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { readSettings } from "../local/runtime/settings.ts";
@@ -12,28 +13,46 @@ import {
   readModule,
   resolveSpecifier,
 } from "../source/modules.ts";
+import { isStarter } from "../source/starter.ts";
 import { type Node, parseModule, specifiersIn } from "../source/syntax.ts";
-import { checkWrappable, policyOf } from "./handler.ts";
+import { type Leftover, serviceRoleClients } from "./leftovers.ts";
+import { checkWrappable, makerOf, policyOf } from "./handler.ts";
 import { isKeygate, type Sources, Unwrappable } from "./names.ts";
-import { policyCode, type Wanted } from "./policy.ts";
+import { policyCode } from "./policy.ts";
 import { type Import, withGuard } from "./rewrite.ts";
-import { findServer } from "./server.ts";
+import { findServer, type Server } from "./server.ts";
 
 /** The edit of a function's entrypoint, if it needs one, and what its owner should know. */
+export interface GuardPlan {
+  readonly changes: readonly Change[];
+  readonly notes: readonly string[];
+  /** Where it builds a client that bypasses RLS. */
+  readonly clients: readonly Leftover[];
+  /** False if its guard comes from a pasted file, a URL or a package. */
+  readonly needsModule: boolean;
+}
+
+/** Throws, with the steps to take by hand, if the function cannot be wrapped safely. */
 export function planGuard(
   project: Project,
   target: EdgeFunction,
   home: string,
   wanted: Wanted,
-): { changes: Change[]; notes: string[] } {
+): GuardPlan {
   const imports = importsFor(target, home, wanted);
   try {
     const [entry, sources] = readSources(target);
     const server = findServer(entry, sources);
     const existing = policyOf(server, sources);
+    const clients = serviceRoleClients(project.folder, sources);
     if (existing) {
       if (isSamePolicy(existing, entry, imports, wanted)) {
-        return { changes: [], notes: [] };
+        return {
+          changes: [],
+          notes: [],
+          clients,
+          needsModule: sources.usesCopy,
+        };
       }
       throw new UserError(
         `Nothing was changed. The function ${target.slug} is guarded already, with another policy. To change it, write this in its call of guard:\n  ${
@@ -41,6 +60,7 @@ export function planGuard(
         }`,
       );
     }
+    checkNotWithSupabase(project, server, sources);
     checkAlone(project, target, entry, sources);
     checkWrappable(server, sources);
     const text = withGuard(entry, server, {
@@ -60,6 +80,8 @@ export function planGuard(
     return {
       changes: [{ path: entry.path, content: entry.encode(text) }],
       notes: notesOn(sources),
+      clients,
+      needsModule: true,
     };
   } catch (error) {
     if (!(error instanceof Unwrappable)) throw error;
@@ -83,7 +105,9 @@ function importsFor(
 }
 
 /** The function's own files, without Keygate's. */
-function readSources(target: EdgeFunction): [Module, Sources] {
+function readSources(
+  target: EdgeFunction,
+): [Module, Sources & { usesCopy: boolean }] {
   let current = target.entrypoint;
   try {
     const { imports } = readSettings(target, []);
@@ -96,7 +120,10 @@ function readSources(target: EdgeFunction): [Module, Sources] {
     const own = [...graph].filter(([path]) =>
       !isKeygate(pathToFileURL(path).href)
     );
-    return [entry, { graph: new Map(own), imports }];
+    const usesCopy = graph.keys().some((path) =>
+      isKeygate(pathToFileURL(path).href)
+    );
+    return [entry, { graph: new Map(own), imports, usesCopy }];
   } catch (error) {
     if (error instanceof UserError) throw error;
     throw new UserError(
@@ -129,12 +156,28 @@ function isSamePolicy(
     isDeepStrictEqual(meaningOf(statement.expression), meaningOf(existing));
 }
 
+/** `supabase functions new` scaffolds such a function. */
+function checkNotWithSupabase(
+  { folder }: Project,
+  { site }: Server,
+  sources: Sources,
+): void {
+  const maker = makerOf(site, sources);
+  if (!maker || !("url" in maker) || maker.name !== "withSupabase") return;
+  throw new UserError(
+    `Nothing was changed. ${
+      nameIn(folder, site.module.path)
+    } uses withSupabase, from @supabase/server, which guard replaces and does not wrap. The migration table under "Moving from @supabase/server" in docs/adopt.md translates its options.
+To copy the module, run: npx keygate add --no-function`,
+  );
+}
+
 /** The edit must not change another function, or put one guard round another. */
 function checkAlone(
   { functions }: Project,
   target: EdgeFunction,
   entry: Module,
-  { imports }: Sources,
+  { imports, graph }: Sources,
 ): void {
   const twin = functions.find(({ slug, entrypoint }) =>
     slug !== target.slug && entrypoint === entry.path
@@ -143,7 +186,7 @@ function checkAlone(
   if (
     specifiersIn(entry.tree).some((specifier) =>
       isKeygate(resolveSpecifier(specifier, entry.path, imports))
-    )
+    ) || graph.values().some(({ text }) => isStarter(text))
   ) {
     throw new Unwrappable(
       "it uses Keygate already, though not round its whole handler",

@@ -3,21 +3,34 @@ import {
   type SchemeName,
   webhook as webhookRule,
 } from "../../shared/webhooks.ts";
-import { messageOf, UserError } from "../lib/command.ts";
+import type { Wanted } from "../callers/rule.ts";
+import { messageOf, parseFlags, UserError } from "../lib/command.ts";
 
 /** The flags that say who may call. */
 export interface Flags {
   readonly allow?: string[];
+  readonly claim?: string[];
   readonly webhook?: string;
   readonly "secret-env"?: string;
   readonly "verify-token-env"?: string;
 }
 
-/** Who may call, checked. */
-export interface Wanted {
-  readonly rules: readonly string[];
-  /** The sender's scheme, and the names of the variables that hold its secrets. */
-  readonly webhook?: { scheme: string; secret: string; verifyToken?: string };
+/** Those flags, for `parseArgs`. */
+export const RULE_OPTIONS = {
+  allow: { type: "string", multiple: true },
+  claim: { type: "string", multiple: true },
+  webhook: { type: "string" },
+  "secret-env": { type: "string" },
+  "verify-token-env": { type: "string" },
+} as const;
+
+/** A rule as a user types it: as flags, or as the bare names of rules. */
+export function parseRule(line: string): Wanted {
+  const { values, positionals } = parseFlags(line.split(/\s+/), RULE_OPTIONS);
+  return readFlags({
+    ...values,
+    allow: [...values.allow ?? [], ...positionals],
+  });
 }
 
 /**
@@ -33,6 +46,13 @@ export function readFlags(flags: Flags): Wanted {
     ),
   ];
   const webhook = readWebhook(flags);
+  const claims = flags.claim && readClaims(flags.claim);
+  if (claims && rules.some((rule) => /^(publishable|anyone)/.test(rule))) {
+    throw new UserError(
+      "--claim keeps nobody out beside a rule that admits visitors. Use it with --allow user.",
+    );
+  }
+  if (claims && !rules.includes("user")) rules.unshift("user");
   if (rules.length === 0 && !webhook) {
     throw new UserError("Say who may call, with --allow or --webhook.");
   }
@@ -47,11 +67,45 @@ export function readFlags(flags: Flags): Wanted {
     const signed = webhook
       ? [webhookRule(webhook.scheme as SchemeName, undefined, options)]
       : [];
-    guard({ allow: [...rules, ...signed] } as Policy, () => new Response());
+    const user = rules.includes("user")
+      ? { user: { withoutKey: true, ...claims && { claims } } }
+      : {};
+    guard(
+      { allow: [...rules, ...signed], ...user } as Policy,
+      () => new Response(),
+    );
   } catch (error) {
     throw new UserError(messageOf(error));
   }
-  return { rules, webhook };
+  return { rules, webhook, claims };
+}
+
+function readClaims(written: readonly string[]): Wanted["claims"] {
+  const pairs = [...new Set(written)].map((one) => {
+    // Both are written into code, between quotes.
+    const [, path, value] =
+      /^(?!__proto__)([\w.:/-]+)=([\p{L}\d_.:/@+ -]+)$/u.exec(one) ?? [];
+    if (!path) {
+      throw new UserError(
+        "--claim takes a path and a value, such as app_metadata.role=admin.",
+      );
+    }
+    if (/^user_metadata\b/.test(path)) {
+      throw new UserError(
+        "Users can edit user_metadata themselves. Keep the claim in app_metadata.",
+      );
+    }
+    const isLiteral = /^(true|false|0|-?[1-9]\d{0,14})$/.test(value);
+    return {
+      path,
+      value: isLiteral ? JSON.parse(value) as number | boolean : value,
+    };
+  });
+  return Object.fromEntries(
+    [...Map.groupBy(pairs, ({ path }) => path)].map((
+      [path, own],
+    ) => [path, own.map(({ value }) => value)]),
+  );
 }
 
 function readWebhook({ webhook: scheme, ...flags }: Flags): Wanted["webhook"] {
@@ -82,7 +136,7 @@ function readWebhook({ webhook: scheme, ...flags }: Flags): Wanted["webhook"] {
 
 /** The policy as code. A user needs no key, because `verify_jwt` asked for none. */
 export function policyCode(
-  { rules, webhook }: Wanted,
+  { rules, webhook, claims = {} }: Wanted,
   local: (name: string) => string = (name) => name,
 ): string {
   const items = rules.map((rule) => `"${rule}"`);
@@ -97,8 +151,15 @@ export function policyCode(
       }${options})`,
     );
   }
-  const allow = items.length === 1 ? items[0] : `[${items.join(", ")}]`;
-  return `{ allow: ${allow}${
-    rules.includes("user") ? ", user: { withoutKey: true }" : ""
+  const list = (items: string[]): string =>
+    items.length === 1 ? items[0] : `[${items.join(", ")}]`;
+  const demands = Object.entries(claims).map(([path, values]) =>
+    `"${path}": ${list(values.map((value) => JSON.stringify(value)))}`
+  );
+  const user = `withoutKey: true${
+    demands.length > 0 ? `, claims: { ${demands.join(", ")} }` : ""
+  }`;
+  return `{ allow: ${list(items)}${
+    rules.includes("user") ? `, user: { ${user} }` : ""
   } }`;
 }

@@ -3,6 +3,7 @@ import type { Check, Claim } from "./check.ts";
 import bucketCanBeListed from "./bucket_can_be_listed.ts";
 import constantAnswer from "./constant_answer.ts";
 import leakedKey from "./leaked_key.ts";
+import legacyKeyOnly from "./legacy_key_only.ts";
 import policyAlwaysTrue from "./policy_always_true.ts";
 import policyTrustsUserMetadata from "./policy_trusts_user_metadata.ts";
 import publicKeyAdmitted from "./public_key_admitted.ts";
@@ -28,6 +29,7 @@ export const CHECKS: readonly Check[] = [
   publicKeyAdmitted,
   securityDefinerForUsers,
   bucketCanBeListed,
+  legacyKeyOnly,
   constantAnswer,
 ];
 
