@@ -52,6 +52,25 @@ const OPTIONS: Shape<WebhookOptions> = {
 };
 
 /**
+ * Admits the deliveries that a check of your own vouches for.
+ *
+ * @example
+ * ```ts
+ * import { webhook } from "./webhooks.ts";
+ *
+ * declare function askAcme(id: string | null, body: Uint8Array): Promise<boolean>;
+ *
+ * webhook({
+ *   header: "acme-delivery",
+ *   verify: (request, body) => askAcme(request.headers.get("acme-delivery"), body),
+ * });
+ * ```
+ */
+export function webhook(
+  verifier: WebhookVerifier,
+  options?: Pick<WebhookOptions, "maxBytes">,
+): OptionalRule<WebhookCaller>;
+/**
  * Admits the deliveries of one sender. They run as `anon`, and the handler
  * reads the very bytes that were signed.
  *
@@ -75,25 +94,6 @@ export function webhook(
   scheme: SchemeName | WebhookScheme | readonly WebhookScheme[],
   secret: WebhookSecret,
   options?: WebhookOptions,
-): OptionalRule<WebhookCaller>;
-/**
- * Admits the deliveries that a check of your own vouches for.
- *
- * @example
- * ```ts
- * import { webhook } from "./webhooks.ts";
- *
- * declare function askAcme(id: string | null, body: Uint8Array): Promise<boolean>;
- *
- * webhook({
- *   header: "acme-delivery",
- *   verify: (request, body) => askAcme(request.headers.get("acme-delivery"), body),
- * });
- * ```
- */
-export function webhook(
-  verifier: WebhookVerifier,
-  options?: Pick<WebhookOptions, "maxBytes">,
 ): OptionalRule<WebhookCaller>;
 export function webhook(
   scheme: Parameters<typeof findSender>[0],
