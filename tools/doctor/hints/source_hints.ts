@@ -65,7 +65,7 @@ export function hintsIn(sources: readonly Source[]): SourceHints {
 /** The values that the source compares a field, column, header or variable with, or lists for it. */
 export function choicesFor(name: string, { flow }: SourceHints): Literal[] {
   const choices = choicesIn(flow.usageOf(name)).filter(({ test }) =>
-    test.how !== "default"
+    test.how !== "default" && test.how !== "pattern"
   );
   return [...new Set(choices.map(({ value }) => value))];
 }

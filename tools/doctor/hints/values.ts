@@ -90,14 +90,16 @@ export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
         ["string", "number", "boolean"].includes(kind)
           ? [
             ...named.filter((one) => typeof one === typeof value),
-            ...from("default").filter((one) => typeof one === typeof value),
+            ...from("pattern", "default").filter((one) =>
+              typeof one === typeof value
+            ),
             value,
           ]
           : value,
     ),
     ...members.length > 0 && field === "key" ? [] : named,
     ...members.length > 0 || kinds.includes("object") ? [{}] : [],
-    ...from("default"),
+    ...from("pattern", "default"),
     ...from("part").map((part) => `${part}123`),
   ];
   const item = members.length > 0 ? {} : single[0] ?? {};
@@ -147,7 +149,8 @@ export function variableSets(hints: SourceHints): Record<string, string>[] {
       const values = choicesIn(hints.flow.usageOf(name)).filter((
         { test, value, sequel },
       ) =>
-        compared && test.how !== "part" && sequel !== "error" &&
+        compared && test.how !== "part" && test.how !== "pattern" &&
+        sequel !== "error" &&
         typeof value === "string" && !soundsLike("development", value) &&
         (!hasPhrase(value, "true|1|yes|on") || hasPhrase(name, "^use"))
       ).map(({ value }) => String(value));

@@ -15,6 +15,7 @@ const ORDER: readonly Test["how"][] = [
   "listed",
   "bound",
   "part",
+  "pattern",
   "default",
 ];
 

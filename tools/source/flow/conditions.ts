@@ -92,6 +92,10 @@ export function conditionsIn(node: Node, scopes: Scopes): Condition[] {
     case "includes":
     case "indexOf":
       return [part, listed];
+    case "test":
+      return [{ ...listed, how: "pattern" }];
+    case "match":
+      return [{ ...part, how: "pattern" }];
     case "has":
       return [listed];
     case "get":

@@ -22,11 +22,19 @@ export interface Test {
    * - `equals`: it compares the value with the terms, or calls what a table has for it.
    * - `listed`: the terms are those that a list, a table, a schema or a type allows.
    * - `part`: the value starts with, ends with or contains them.
+   * - `pattern`: it matches a regular expression, of which they are examples.
    * - `bound`: they are the nearest numbers on one side of a limit.
    * - `default`: they stand in for a missing value.
    * - `present`: it asks whether there is a value at all.
    */
-  readonly how: "equals" | "listed" | "part" | "bound" | "default" | "present";
+  readonly how:
+    | "equals"
+    | "listed"
+    | "part"
+    | "pattern"
+    | "bound"
+    | "default"
+    | "present";
   readonly terms: readonly Term[];
   /** How many tests come before it in its file. */
   readonly order: number;

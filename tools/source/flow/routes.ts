@@ -59,7 +59,9 @@ export function comparedRoutes(flow: Flow): SourceRoute[] {
   const sources = [".pathname", ".url", ".path"];
   const whole = [
     ...flow.allUses()
-      .flatMap(({ test, values }) => test.how === "default" ? [] : values),
+      .flatMap(({ test, values }) =>
+        test.how === "default" || test.how === "pattern" ? [] : values
+      ),
     ...flow.valuesOf([{ of: ".path" }, { of: ".pathname" }]),
     ...flow.files.flatMap(({ strings }) =>
       [...strings].filter((text) => ROUTE.exec(text)?.[1])
@@ -79,7 +81,8 @@ export function comparedRoutes(flow: Flow): SourceRoute[] {
 
   const reached = flow.reach(sources, ["split"]);
   const isSplit = reached.size > flow.reach(sources).size;
-  const uses = flow.usesAt(isSplit ? reached : flow.reach([".pathname"]));
+  const uses = flow.usesAt(isSplit ? reached : flow.reach([".pathname"]))
+    .filter(({ test }) => test.how !== "pattern");
   const segments = uses.flatMap(({ test, values }) => {
     const above = uses.filter((outer) =>
       test.within.includes(outer.test) && outer.values.length > 0

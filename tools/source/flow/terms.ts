@@ -1,5 +1,6 @@
 import type { Node } from "../syntax.ts";
 import type { Term } from "./facts.ts";
+import { exampleOf } from "./patterns.ts";
 import {
   bare,
   callOf,
@@ -46,6 +47,11 @@ export function termsOf(
     case "NumericLiteral":
     case "BooleanLiteral":
       return [node.value];
+    case "RegExpLiteral":
+      // Where more may follow, something usually has to.
+      return [
+        exampleOf(node.pattern) + (node.pattern.endsWith("$") ? "" : "123"),
+      ];
     case "TemplateLiteral":
       return node.expressions.length === 0 ? [node.quasis[0].value.raw] : [];
     case "UnaryExpression":
