@@ -2,21 +2,9 @@ import assert from "node:assert/strict";
 import { newCast } from "../../tools/doctor/mocks/credentials.ts";
 import { populate } from "../../tools/doctor/users/mod.ts";
 import { onDatabase } from "../support/database.ts";
+import { ID, OWN, table, trigger, USER } from "../support/sql.ts";
 
 const { user: caller, other } = await newCast();
-const table = (name, columns, ...policies) =>
-  `create table ${name} (${columns}); alter table ${name} enable row level security;
-   ${
-    policies.map((policy, index) =>
-      `create policy p${index} on ${name} ${policy};`
-    ).join(" ")
-  }`;
-const trigger = (name, when, body) =>
-  `create function ${name}() returns trigger language plpgsql security definer as $$ begin ${body}; return new; end $$;
-   create trigger ${name} ${when} for each row execute function ${name}();`;
-const ID = "id uuid primary key default gen_random_uuid()";
-const USER = "user_id uuid not null references auth.users on delete cascade";
-const OWN = "using (user_id = auth.uid())";
 
 const APP = [
   table(

@@ -26,7 +26,7 @@ const HELD = (subject) => `unchecked: ${subject}`;
 
 /** Each is one migration, with all that must be reported of it. */
 const CASES = {
-  "tables": [
+  "table_without_rls": [
     `\ufeffcreate table bare (id uuid default uuid_generate_v4()); grant select (id) on bare to authenticated;
      create table ungranted (id int); ${table("safe")}
      create foreign data wrapper plain; create server far foreign data wrapper plain;
@@ -34,7 +34,7 @@ const CASES = {
     "table_without_rls: table public.bare",
     "table_without_rls: table public.remote",
   ],
-  "views": [
+  "view_bypasses_rls": [
     `create view leaky as select * from safe; create view honest with (security_invoker = on) as select * from safe;
      create materialized view stored as select * from safe; create view constant as select 1;
      create view emails as select email from auth.users;
@@ -62,7 +62,7 @@ const CASES = {
     ...["listed.items", "private.shown", "set_in_sql.items", "staged.items"]
       .map((name) => `table_without_rls: table ${name}`),
   ],
-  "functions": [
+  "security_definer_for_anon and security_definer_for_users": [
     `${["powerful", "locked", "members"].map(definer).join("")}
      create function powerful(int) returns int security definer return 1;
      revoke execute on function locked, members from public; grant execute on function members to authenticated;
@@ -73,7 +73,7 @@ const CASES = {
     "security_definer_for_anon: database function public.powerful(integer)",
     "security_definer_for_users: database function public.members()",
   ],
-  "write policies that are always true": [
+  "policy_always_true": [
     table("w1", "using (true)") +
     table("w2", "for insert to anon with check (1 = 1)") +
     table("w3", "for delete to authenticated using ((select true))") +
@@ -89,7 +89,7 @@ const CASES = {
     }`,
     ...["w1", "w2", "w3", "w4", "w5", "w6", "w7"].map(TRUE),
   ],
-  "policies that only look so": [
+  "policy_always_true passes policies that only look so": [
     table("n1", "for select using (true)") +
     table("n2", "to service_role using (true)") +
     table("n3", "as restrictive using (true)") +
@@ -100,7 +100,7 @@ const CASES = {
     "revoke insert, update, delete on n7 from anon, authenticated;" +
     table("n8", "using ((select true from safe))"),
   ],
-  "policies that trust user_metadata": [
+  "policy_trusts_user_metadata": [
     `create function private.rank() returns text return auth.jwt() #>> '{user_metadata,rank}';
      create function private.is_boss() returns boolean language plpgsql as $$ begin return private.rank() = 'boss'; end $$;
      create function private.is_staff() returns boolean language sql as $$
@@ -126,7 +126,7 @@ const CASES = {
     ),
     ...["m1", "m2", "m3", "m4"].map(TRUSTS),
   ],
-  "buckets": [
+  "bucket_can_be_listed": [
     bucket("listed", true, "for select using (bucket_id = 'listed')") +
     bucket(
       "among",

@@ -2,12 +2,30 @@ import type { Database } from "../local/database/mod.ts";
 import { messageOf } from "../lib/command.ts";
 import { maskKeys } from "../lib/secrets.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
-import { type Catalog, readCatalog } from "./database/catalog.ts";
+import { readCatalog } from "./database/catalog.ts";
+import type { DatabaseEvidence, Promoted } from "./database/evidence.ts";
 import { History } from "./database/history.ts";
-import type { Finding, Report, Unchecked } from "./report.ts";
+import { callRoutines } from "./database/routines.ts";
+import type { Finding, Location, Report, Unchecked } from "./report.ts";
+import { levelFor, type Population } from "./users/mod.ts";
+import { readSchema } from "./users/schema.ts";
+
+/** What to report when the two users could not be made, or were lost. */
+export function untried(error: unknown): Unchecked {
+  return {
+    subject: "the two users",
+    reason: `What one user can do to another was not tried in full: ${
+      maskKeys(messageOf(error))
+    }`,
+  };
+}
 
 /** Judges what a project's database lets `anon` and `authenticated` do through the API. */
-export async function checkDatabase(database: Database): Promise<Report> {
+export async function checkDatabase(
+  database: Database,
+  population?: Population,
+  promoted: readonly Promoted[] = [],
+): Promise<Report> {
   const findings: Finding[] = [];
   const warnings: Finding[] = [];
   const unchecked: Unchecked[] = database.skipped.map((
@@ -24,9 +42,14 @@ export async function checkDatabase(database: Database): Promise<Report> {
   const notes = database.inertNotice ? [database.inertNotice] : [];
   const report = { findings, warnings, unchecked, notes };
 
-  let catalog: Catalog;
+  let evidence: DatabaseEvidence;
   try {
-    catalog = await readCatalog(database);
+    evidence = {
+      catalog: await readCatalog(database),
+      schema: population?.schema ?? await readSchema(database),
+      level: (as) => levelFor(database.project, as),
+      ...{ population, promoted, promotions: [], called: new Map() },
+    };
   } catch (error) {
     unchecked.push({
       subject: "the database",
@@ -35,12 +58,44 @@ export async function checkDatabase(database: Database): Promise<Report> {
     return report;
   }
   const history = new History(database);
+  if (population) {
+    const { catalog: { exposures, policies } } = evidence;
+    const guarded = new Set(
+      policies.map(({ schema, bareTable }) => `${schema}.${bareTable}`),
+    );
+    for (const [id, reason] of population.unseeded) {
+      if (!guarded.has(id)) continue;
+      const { sql, schema, name } = population.reach.rows.relation(id);
+      unchecked.push({
+        subject: `table ${sql}`,
+        location: locationOf(
+          history.creator({ kind: "relation", schema, name }),
+        ),
+        reason:
+          `The doctor could put no row in it, so its policies were not tried: ${
+            maskKeys(reason).slice(0, 200)
+          }`,
+      });
+    }
+    try {
+      await population.assertIntact();
+      const promotions = await population.selfPromotions(
+        population.reach.dependents.keys(),
+      );
+      const definers = exposures.filter(({ kind }) => kind === "function");
+      const called = await callRoutines(database, population, definers);
+      await population.assertIntact();
+      evidence = { ...evidence, promotions, called };
+    } catch (error) {
+      unchecked.push(untried(error));
+      evidence = { ...evidence, population: undefined };
+    }
+  }
   for (const check of CHECKS) {
-    for (const claim of await check.inDatabase?.({ catalog }) ?? []) {
+    for (const claim of await check.inDatabase?.(evidence) ?? []) {
       const { subject } = claim;
       const skipped = history.skippedFix(claim);
-      const source = skipped ?? history.creator(claim.object);
-      const location = source && { file: source.file, line: source.line };
+      const location = locationOf(skipped ?? history.creator(claim.object));
       if (skipped) {
         unchecked.push({
           subject,
@@ -52,4 +107,8 @@ export async function checkDatabase(database: Database): Promise<Report> {
     }
   }
   return report;
+}
+
+function locationOf(source: Location | undefined): Location | undefined {
+  return source && { file: source.file, line: source.line };
 }

@@ -1,5 +1,3 @@
-import { messageOf } from "../lib/command.ts";
-import { maskKeys } from "../lib/secrets.ts";
 import { type Database, startDatabase } from "../local/database/mod.ts";
 import { readScript } from "../local/database/script.ts";
 import type { Project } from "../project/mod.ts";
@@ -10,7 +8,8 @@ import {
 } from "./accepted.ts";
 import type { Advice } from "./advice.ts";
 import { worstFirst } from "./checks/mod.ts";
-import { checkDatabase } from "./database.ts";
+import { checkDatabase, untried } from "./database.ts";
+import type { Promoted } from "./database/evidence.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
 import { type Cast, newCast } from "./mocks/credentials.ts";
 import { checkFunctions } from "./functions.ts";
@@ -45,19 +44,19 @@ export async function examineProject(
       userColumns: [],
     })
       .catch(async (error) => {
-        unchecked.push(
-          untried(`They could not be made: ${maskKeys(messageOf(error))}`),
-        );
+        unchecked.push(untried(error));
         await open.addUser(cast.user).catch(() => {});
         return undefined;
       })
   );
   // Nobody uses the database before the users are in it.
   const ready = population && database && population.then(() => database);
+  // A failure is thrown where it is awaited, which may be later.
+  ready?.catch(() => {});
   await using resources = new AsyncDisposableStack();
   resources.defer(() => database?.then((open) => open.close(), () => {}));
 
-  const [local, ...others] = await all([
+  const [local, leaks] = await all([
     checkFunctions(project, {
       assumeOff,
       cast,
@@ -66,19 +65,22 @@ export async function examineProject(
       onProgress,
     }),
     checkLeaks(project.folder),
-    ...ready ? [ready.then(checkDatabase)] : [],
   ]);
-  if (await (await population)?.isLost()) {
-    unchecked.push(
-      untried(
-        "A statement stopped the local database, and their rows were lost.",
+  // This comes last, since it calls routines, and one that never ends takes the users' rows with it.
+  onProgress("Trying the database as two users");
+  const ofDatabase = ready
+    ? [
+      await checkDatabase(
+        await ready,
+        await population,
+        "promoted" in local ? local.promoted as Promoted[] : [],
       ),
-    );
-  }
+    ]
+    : [];
   if (base) onProgress("Calling the deployed functions");
   const remote = base ? await checkDeployed(base, local.functions) : undefined;
   const report = applyAcceptances(
-    merged([local, ...remote ? [remote] : [], ...others, {
+    merged([local, ...remote ? [remote] : [], leaks, ...ofDatabase, {
       findings: [],
       unchecked,
     }]),
@@ -91,10 +93,6 @@ export async function examineProject(
     findings: worstFirst(report.findings),
     warnings: worstFirst(report.warnings),
   };
-}
-
-function untried(reason: string): Unchecked {
-  return { subject: "the two users", reason };
 }
 
 function openDatabase(

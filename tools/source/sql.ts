@@ -53,8 +53,8 @@ export interface Place {
   readonly names: Names;
   /** The routine whose body it is in. */
   readonly routine?: { id: string; parameters: readonly string[] };
-  /** The relations whose rows a record such as `new` may hold, the likeliest first. It grows as SQL is read. */
-  readonly records: string[];
+  /** The relations whose rows each record, such as `new`, may hold. */
+  readonly records?: Map<string, readonly string[]>;
 }
 
 /** The relations that a query can name, by their aliases, the innermost first. */
@@ -88,7 +88,7 @@ export function readCondition(
   names: Names,
 ): Reading {
   const alias = relation.slice(relation.indexOf(".") + 1);
-  return readSql(`select ${condition}`, { names, records: [] }, [], [
+  return readSql(`select ${condition}`, { names }, [], [
     [alias, relation],
   ]);
 }
@@ -130,10 +130,8 @@ export function readSql(
 
   function enter({ relname = "", schemaname, alias }: RangeVar): Scope[number] {
     const relation = names.relation(relname, schemaname);
-    if (relation) {
-      reading.relations.add(relation);
-      records.unshift(relation);
-    } else if (!queries.has(relname)) reading.outside.add(relname);
+    if (relation) reading.relations.add(relation);
+    else if (!queries.has(relname)) reading.outside.add(relname);
     return [alias?.aliasname ?? relname, relation];
   }
 
@@ -147,14 +145,16 @@ export function readSql(
   function named({ fields = [] }: ColumnRef, scope: Scope): Term[] {
     const [name, qualifier] = fields.map(textOf).reverse();
     const ranges = scope.filter(([alias]) => !qualifier || alias === qualifier);
-    const isRecordField = qualifier && ranges.length === 0 &&
-      !routine?.id.endsWith(`.${qualifier}`);
-    const found = (isRecordField ? records : ranges.map(([, one]) => one))
-      .flatMap((relation) => column(relation, name));
-    if (found.length > 0) {
-      return ["new", "old"].includes(qualifier) ? found : [found[0]];
-    }
-    return routine && name ? [variableOf(routine.id, name)] : [];
+    const found =
+      (ranges.length > 0
+        ? ranges.map(([, one]) => one)
+        : records?.get(qualifier) ?? [])
+        .flatMap((relation) => column(relation, name));
+    if (found.length > 0) return ranges.length > 0 ? [found[0]] : found;
+    return routine && name &&
+        (!qualifier || routine.id.endsWith(`.${qualifier}`))
+      ? [variableOf(routine.id, name)]
+      : [];
   }
 
   function called(

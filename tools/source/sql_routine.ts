@@ -45,19 +45,17 @@ export function readRoutine(
   if (!tree) return [{ ...emptyReading(), outside: new Set(["?"]), line: 1 }];
 
   const parts: Part[] = [];
-  const variable = (datum: unknown): Term[] => {
-    const [found] = isRecord(datum) ? Object.values(datum) : [];
-    if (!isRecord(found)) return [];
-    return Array.isArray(found.fields)
-      ? found.fields.map(({ name }) => variableOf(id, name))
-      : found.refname && isRecord(datum) && "PLpgSQL_var" in datum
-      ? [variableOf(id, String(found.refname))]
-      : [];
-  };
+  const variable = (datum: unknown): Term[] =>
+    namesIn(datum).map((name) => variableOf(id, name));
   const numbered = (number: unknown): Term[] =>
     variable(tree.datums[Number(number ?? 0)]);
 
-  const walk = (part: unknown, line: number, targets: Term[]): void => {
+  const walk = (
+    part: unknown,
+    line: number,
+    targets: Term[],
+    record?: string,
+  ): void => {
     if (typeof part !== "object" || !part) return;
     for (const [kind, node] of Object.entries(part)) {
       if (!isRecord(node)) walk(node, line, []);
@@ -68,7 +66,11 @@ export function readRoutine(
           : `select ${
             mode >= ASSIGNMENT ? query.replace(/^.*?=/s, "") : query
           }`;
-        parts.push({ ...readSql(sql, place, targets), line });
+        const reading = readSql(sql, place, targets);
+        if (record) {
+          place.records.set(record, [...reading.relations].slice(0, 1));
+        }
+        parts.push({ ...reading, line });
       } else {
         const at = Number(node.lineno ?? line);
         if (kind.includes("_dyn") || node.dynquery) {
@@ -80,22 +82,33 @@ export function readRoutine(
           );
           parts.push({ ...emptyReading(), links, line: at });
         }
-        walk(
-          node,
-          at,
-          !kind.startsWith("PLpgSQL_")
-            ? targets
-            : kind.startsWith("PLpgSQL_stmt_return")
-            ? [variableOf(id)]
-            : kind === "PLpgSQL_stmt_assign" || kind === "PLpgSQL_stmt_case"
-            ? numbered(node.varno ?? node.t_varno)
-            : variable(node.target ?? { [kind]: node }),
-        );
+        if (!kind.startsWith("PLpgSQL_")) walk(node, at, targets, record);
+        else if (kind.startsWith("PLpgSQL_stmt_return")) {
+          walk(node, at, [variableOf(id)]);
+        } else if (
+          ["PLpgSQL_stmt_assign", "PLpgSQL_stmt_case"].includes(kind)
+        ) {
+          walk(node, at, numbered(node.varno ?? node.t_varno));
+        } else {
+          const into = node.target ?? node.var ?? { [kind]: node };
+          walk(node, at, variable(into), namesIn(into)[0]);
+        }
       }
     }
   };
   walk(tree, 0, []);
   return parts;
+}
+
+/** The name of a variable or a record, or those in a list that a query fills. */
+function namesIn(datum: unknown): string[] {
+  const [found] = isRecord(datum) ? Object.values(datum) : [];
+  if (!isRecord(found)) return [];
+  return Array.isArray(found.fields)
+    ? found.fields.map(({ name }) => name)
+    : found.refname
+    ? [String(found.refname)]
+    : [];
 }
 
 function treeOf(definition: () => string): { datums: unknown[] } | undefined {

@@ -6,10 +6,12 @@ export default {
   code: "bucket_can_be_listed",
   severity: 3,
   title: "The files in a public bucket can be listed",
-  inDatabase({ catalog: { policies, publicBuckets } }) {
+  inDatabase({ catalog: { policies }, schema: { buckets } }) {
     const onFiles = policies.filter(({ table }) => table === "storage.objects");
     const opens = opensAmong(onFiles);
-    return publicBuckets.flatMap((bucket_id) =>
+    return buckets.filter((bucket) => bucket.public).flatMap((
+      { id: bucket_id },
+    ) =>
       listable(
         bucket_id,
         onFiles.filter((policy) =>

@@ -6,12 +6,16 @@ import leakedKey from "./leaked_key.ts";
 import legacyKeyOnly from "./legacy_key_only.ts";
 import policyAlwaysTrue from "./policy_always_true.ts";
 import policyTrustsUserMetadata from "./policy_trusts_user_metadata.ts";
+import privateColumnsReadable from "./private_columns_readable.ts";
 import publicKeyAdmitted from "./public_key_admitted.ts";
 import publicKeyBypassesRls from "./public_key_bypasses_rls.ts";
+import rowsOpenToOtherUsers from "./rows_open_to_other_users.ts";
 import securityDefinerForAnon from "./security_definer_for_anon.ts";
 import securityDefinerForUsers from "./security_definer_for_users.ts";
 import strangersAdmitted from "./strangers_admitted.ts";
 import tableWithoutRls from "./table_without_rls.ts";
+import userActsForOthers from "./user_acts_for_others.ts";
+import userRaisesOwnAccess from "./user_raises_own_access.ts";
 import verifyJwtOn from "./verify_jwt_on.ts";
 import viewBypassesRls from "./view_bypasses_rls.ts";
 
@@ -20,9 +24,13 @@ export const CHECKS: readonly Check[] = [
   leakedKey,
   strangersAdmitted,
   tableWithoutRls,
+  userRaisesOwnAccess,
+  userActsForOthers,
   publicKeyBypassesRls,
+  rowsOpenToOtherUsers,
   policyAlwaysTrue,
   policyTrustsUserMetadata,
+  privateColumnsReadable,
   viewBypassesRls,
   securityDefinerForAnon,
   verifyJwtOn,

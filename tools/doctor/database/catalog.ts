@@ -33,19 +33,10 @@ export interface Policy {
   readonly check: string | null;
 }
 
-/** A function that the project defines. */
-export interface Routine {
-  readonly name: string;
-  readonly schema: string;
-  readonly source: string;
-}
-
 /** What the database looks like once the project's SQL has run. */
 export interface Catalog {
   readonly exposures: Exposure[];
   readonly policies: Policy[];
-  readonly routines: Routine[];
-  readonly publicBuckets: string[];
 }
 
 /** Asks Postgres who can reach what. */
@@ -61,21 +52,11 @@ export async function readCatalog(
     -- The catalog has no statistics, and the planner's guesses would take quadratic time.
     set enable_nestloop = off; set work_mem = '32MB'`);
   try {
-    const { rows: [reach] } = await postgres.query<
-      Pick<Catalog, "exposures" | "policies">
-    >(
+    const { rows: [reach] } = await postgres.query<Catalog>(
       await Deno.readTextFile(new URL("exposures.sql", import.meta.url)),
       [schemas],
     );
-    const { rows: routines } = await postgres.query<Routine>(`
-      select proname as name, nspname as schema, coalesce(pg_get_function_sqlbody(pg_proc.oid), prosrc) as source
-      from pg_proc join pg_namespace on pg_namespace.oid = pronamespace
-      where nspname not in ('pg_catalog', 'information_schema')
-        and pg_proc.oid not in (select objid from pg_depend where deptype = 'e')`);
-    const { rows: buckets } = await postgres.query<{ id: string }>(
-      "select id from storage.buckets where public order by id",
-    );
-    return { ...reach, routines, publicBuckets: buckets.map(({ id }) => id) };
+    return reach;
   } finally {
     await postgres.exec(
       "reset search_path; reset enable_nestloop; reset work_mem",

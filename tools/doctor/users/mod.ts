@@ -229,9 +229,13 @@ export class Population {
     return outcomes[outcomes.length - 1];
   }
 
-  /** Whether the database was built anew, and so has none of these rows. */
-  async isLost(): Promise<boolean> {
-    return await this.reach.run([[]]).then(() => false, () => true);
+  /** Throws if the database was built anew, and so has none of these rows. */
+  async assertIntact(): Promise<void> {
+    await this.reach.run([[]]).catch(() => {
+      throw new Error(
+        "a statement stopped the local database, and their rows were lost",
+      );
+    });
   }
 
   #argument(routine: string, argument: string): Term {

@@ -147,7 +147,7 @@ export async function readSchema({ postgres }: Database): Promise<Schema> {
     const { id, view, policies, constraints } = relation;
     relation.key = constraints.find(({ kind }) => kind === "p")?.columns ?? [];
     relation.readings = [
-      ...view ? [readSql(view, { names, records: [] })] : [],
+      ...view ? [readSql(view, { names })] : [],
       ...policies.flatMap(({ using, check }) => [using, check]).flatMap((sql) =>
         sql ? readCondition(sql, id, names) : []
       ),
@@ -155,7 +155,10 @@ export async function readSchema({ postgres }: Database): Promise<Schema> {
   }
   const scalars = new Set(enums);
   for (const routine of routines) {
-    const records = [...routine.triggers];
+    const records = new Map([["new", routine.triggers], [
+      "old",
+      routine.triggers,
+    ]]);
     const place = { names, routine: headOf(routine), records };
     routine.readings = readRoutine(routine, place, scalars).map(noted);
   }

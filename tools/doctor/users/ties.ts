@@ -82,7 +82,8 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
           (hint.table ? [id, table].includes(hint.table) : name !== "id")
         ) && `${USERS}.id`;
   });
-  guess(({ id }, { name }) =>
+  guess(({ id }, { name, type, default: given }) =>
+    given === null && (type === "uuid" || soundsLike("reference", name)) &&
     partners(id, name).some(([table, column]) => holdsUser(table, column)) &&
     `${USERS}.id`
   );
