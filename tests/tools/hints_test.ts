@@ -115,6 +115,19 @@ Deno.test("a request branches on whatever picks a way through the function", () 
   ]) assert.deepEqual(branches(source, ...fields), expected, source);
 });
 
+Deno.test("a header gets the word that it is compared with, but not a secret", () => {
+  const hints = hintsOf(
+    ` const job = headers.get("X-Job"); job === "nightly" || job === "only-4-the-scheduler";`,
+  );
+  const asked = { fields: [], query: [], headers: ["x-job"] };
+  assert.deepEqual(
+    filled(plainShape({}), [{ asked }], hints).map(({ inputs }) =>
+      inputs[0].value
+    ),
+    ["a-guess", "nightly"],
+  );
+});
+
 Deno.test("branches grow with the sum of the choices, and not their product", () => {
   const fields = [..."pqrstu"];
   const source = fields.map((one) =>

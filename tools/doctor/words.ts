@@ -19,7 +19,7 @@ export const WORDS = {
   /** Properties that stop the work if they are there at all. */
   mishap: "^then$, *error*|deleted|revoked|banned|used|cancel*",
   /** Variables that may switch a check off, and values that do. */
-  check: "auth|authentication|verify|verification|signature|security|access|allow|require|enforce|guard|check|cors|admin",
+  check: "auth|authentication|verify|verification|signature|security|access|allow|require|enforce|guard|check|cors|admin, env|environment|stage$",
   development: `dev|development|local|localhost|test|testing|staging|preview|sandbox|demo|debug|mock|fake|stub|dummy,
     console|log|noop|none|no|off|0|false|disable|disabled|skip|bypass|open|public|insecure|unsafe|dry|simulat*|maintenance`,
   /** Headers that say nothing of who calls or what they want. */

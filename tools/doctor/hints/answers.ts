@@ -1,15 +1,15 @@
-import { choicesIn, isWanted } from "../../source/flow/choices.ts";
+import { objectWith, valuesInTurn } from "../../source/flow/examples.ts";
 import { hasPhrase, isCredential, soundsLike } from "../words.ts";
 import type { SourceHints } from "./source_hints.ts";
 import { EMAIL, ID, LINK, namedValues } from "./values.ts";
 
 type Row = Record<string, unknown>;
 
-const MAX = { variants: 8, columns: 400, nested: 2_000, depth: 5 };
-const STORED = new Map<unknown, string>([[EMAIL, "owner@example.com"], [
-  LINK,
-  "https://stored.invalid/file.png",
-]]);
+const MAX = { variants: 8, columns: 400 };
+const STORED = {
+  [EMAIL]: "owner@example.com",
+  [LINK]: "https://stored.invalid/file.png",
+};
 
 const rows = new WeakMap<SourceHints, Row[]>();
 
@@ -21,64 +21,26 @@ const rows = new WeakMap<SourceHints, Row[]>();
 export function madeUpRow(hints: SourceHints, variant = 0): Row {
   const made = rows.get(hints) ?? [];
   rows.set(hints, made);
-  return made[variant] ??= objectOf(
-    columnsOf(hints),
-    hints,
-    variant,
-    [],
-    MAX.nested,
-  );
+  return made[variant] ??= objectWith(columnsOf(hints), hints.flow, {
+    isKept: (name) => !soundsLike("mishap", name),
+    mayNest: (name) =>
+      !soundsLike("privilege", name) &&
+      typeof (namedValues(name)[0] ?? {}) === "object",
+    valueOf(name): unknown {
+      const options = optionsFor(name, hints);
+      return options[variant % options.length];
+    },
+  });
 }
 
 /** How many variants differ. It is 1 if the source compares nothing. */
 export function variantCount(hints: SourceHints): number {
-  return Math.min(
-    MAX.variants,
-    Math.max(...columnsOf(hints).map((name) => optionsFor(name, hints).length)),
-  );
+  const counts = columnsOf(hints).map((name) => optionsFor(name, hints).length);
+  return Math.min(MAX.variants, Math.max(...counts));
 }
 
 function columnsOf({ properties }: SourceHints): string[] {
   return ["id", ...properties.slice(0, MAX.columns)];
-}
-
-/** `room` is how many properties may be nested below, which the objects inside share. */
-function objectOf(
-  names: readonly string[],
-  hints: SourceHints,
-  variant: number,
-  above: string[],
-  room: number,
-): Row {
-  const { flow } = hints;
-  const kept = names.filter((name) =>
-    !soundsLike("mishap", name) && !above.includes(name)
-  );
-  const nested = kept.filter((name) => {
-    const { members, kinds } = flow.usageOf(name);
-    return members.length > 0 && above.length < MAX.depth &&
-      !soundsLike("privilege", name) &&
-      (!kinds.includes("string") &&
-          typeof (namedValues(name)[0] ?? {}) === "object" ||
-        above.length > 0 && members.length > 1);
-  });
-  return Object.fromEntries(kept.map((name) => {
-    const { members, kinds } = flow.usageOf(name);
-    const options = optionsFor(name, hints);
-    const share = Math.floor(room / nested.length);
-    const value = nested.includes(name)
-      ? objectOf(
-        members.slice(0, share),
-        hints,
-        variant,
-        [...above, name],
-        Math.max(0, share - members.length),
-      )
-      : options[variant % options.length];
-    const isList = kinds.includes("list") &&
-      (nested.includes(name) || name.endsWith("s"));
-    return [name, isList ? [value].flat() : value];
-  }));
 }
 
 function optionsFor(name: string, { flow }: SourceHints): unknown[] {
@@ -87,36 +49,23 @@ function optionsFor(name: string, { flow }: SourceHints): unknown[] {
   }
   const usage = flow.usageOf(name);
   const isFlag = soundsLike("flag", name) || usage.kinds.includes("boolean");
-  const choices = choicesIn(usage).filter(({ test }) => test.how !== "default");
   if (soundsLike("privilege", name)) {
     return [
-      isFlag || choices.length === 0 && !hasPhrase(name, "role|roles")
-        ? false
-        : "made-up",
+      hasPhrase(name, "role|roles|type")
+        ? "made-up"
+        : usage.kinds.includes("list")
+        ? []
+        : false,
     ];
   }
-  const [
-    named = isFlag ? false : usage.kinds.includes("number") ? 1 : "made-up",
-  ] = namedValues(name);
-  const allowed = choices.filter(({ value, sequel }) =>
-    sequel !== "error" && !soundsLike("privilege", String(value))
+  const fallback = isFlag
+    ? false
+    : usage.kinds.includes("number")
+    ? 1
+    : "made-up";
+  const [named = fallback] = namedValues(name);
+  const plain = Reflect.get(STORED, String(named)) ?? named;
+  return valuesInTurn(usage, plain).filter((value) =>
+    value === plain || !soundsLike("privilege", String(value))
   );
-  const forks = usage.uses.flatMap((
-    { test: { how, sequels: [passes, fails] } },
-  ) =>
-    how !== "present" ? [] : [
-      ...!named && (passes === "work" || fails === "error") ? [true] : [],
-      ...named && (passes === "error" || fails === "work") ? [null] : [],
-    ]
-  );
-  return [
-    ...new Set([
-      ...allowed.filter(isWanted).map(({ value }) => value),
-      STORED.get(named) ?? named,
-      ...allowed.filter(({ test }) => test.how !== "listed").map(({ value }) =>
-        value
-      ),
-      ...forks,
-    ]),
-  ];
 }

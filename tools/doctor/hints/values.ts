@@ -1,4 +1,5 @@
-import { choicesIn, isWanted } from "../../source/flow/choices.ts";
+import { choicesIn } from "../../source/flow/choices.ts";
+import { likelyValues } from "../../source/flow/examples.ts";
 
 import { hasPhrase, isCredential, soundsLike, WORDS } from "../words.ts";
 import { choicesFor, type SourceHints } from "./source_hints.ts";
@@ -55,10 +56,9 @@ const BY_NAME: Record<string, unknown[]> = {
   "^record|data|payload|metadata|options|params|settings|config|filters|context$, ^old record$": [{}],
 };
 
-/** A value of each type, with the narrower types first. */
 // deno-fmt-ignore
 const BY_KIND: Record<string, unknown> = {
-    json: {}, uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
+      json: {}, uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
 };
 
 /** What is tried when a function turns the likely values down. */
@@ -68,51 +68,19 @@ const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, t
 /** The values to try for a field, the likeliest first. */
 export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
   const usage = flow.usageOf(field);
-  const { kinds, members } = usage;
-  const named = namedValues(field);
-  // A string that the source compares a credential with may be a real secret.
-  const choices = isCredential(field)
-    ? []
-    : choicesIn(usage).filter(({ sequel }) => sequel !== "error");
-  const from = (...hows: string[]): unknown[] =>
-    choices.filter((one) =>
-      hows.includes(one.test.how) &&
-      (["equals", "listed", "default"].includes(one.test.how) || isWanted(one))
-    )
-      .map(({ value }) => value);
-  // Between a least and a most, the middle one of the limits is within all.
-  const limits = from("bound").map(Number).sort((a, b) => a - b);
-  const single = [
-    ...from("equals", "listed").slice(0, 3),
-    ...limits.slice(limits.length >> 1),
-    ...Object.entries(BY_KIND).filter(([kind]) => kinds.includes(kind)).flatMap(
-      ([kind, value]) =>
-        ["string", "number", "boolean"].includes(kind)
-          ? [
-            ...named.filter((one) => typeof one === typeof value),
-            ...from("pattern", "default").filter((one) =>
-              typeof one === typeof value
-            ),
-            value,
-          ]
-          : value,
-    ),
-    ...members.length > 0 && field === "key" ? [] : named,
-    ...members.length > 0 || kinds.includes("object") ? [{}] : [],
-    ...from("pattern", "default"),
-    ...from("part").map((part) => `${part}123`),
-  ];
-  const item = members.length > 0 ? {} : single[0] ?? {};
-  const lists = kinds.includes("list")
-    ? [...named.filter(Array.isArray), [item].flat()]
-    : [];
-  const likely = field.endsWith("s") || members.length > 0
-    ? [...lists, ...single]
-    : [...single, ...lists];
-  return [
-    ...new Map([...likely, ...OTHERS].map((one) => [JSON.stringify(one), one]))
-      .values(),
-  ];
+  const likely = likelyValues(
+    // A string that the source compares a credential with may be a real secret.
+    isCredential(field) ? { ...usage, uses: [] } : usage,
+    {
+      byName: field === "key" && usage.members.length > 0
+        ? []
+        : namedValues(field),
+      byKind: BY_KIND,
+      isPlural: field.endsWith("s"),
+    },
+  );
+  const texts = [...likely, ...OTHERS].map((one) => JSON.stringify(one));
+  return [...new Set(texts)].map((text) => JSON.parse(text));
 }
 
 /** The values that the words of a name suggest. */
@@ -138,35 +106,30 @@ export function headerValueFor(name: string): string {
  * gives every one its next value. None switches a check off, or names a mode for development.
  */
 export function variableSets(hints: SourceHints): Record<string, string>[] {
-  const options = hints.variables
-    .filter((name) =>
-      !isCredential(name) && !soundsLike("check", name) &&
-      !soundsLike("development", name) &&
-      !hasPhrase(name, "env|environment|stage$")
-    )
-    .map((name) => {
-      const compared = choicesFor(name, hints).length > 0;
-      const values = choicesIn(hints.flow.usageOf(name)).filter((
-        { test, value, sequel },
-      ) =>
-        compared && test.how !== "part" && test.how !== "pattern" &&
-        sequel !== "error" &&
-        typeof value === "string" && !soundsLike("development", value) &&
-        (!hasPhrase(value, "true|1|yes|on") || hasPhrase(name, "^use"))
-      ).map(({ value }) => String(value));
-      return { name, values: [...new Set(values)] };
-    }).filter(({ values }) => values.length > 0);
-  const length = Math.min(
-    MAX_SETS,
-    Math.max(1, ...options.map(({ values }) => values.length)),
+  const options = hints.variables.map((name) => ({
+    name,
+    values: providersIn(name, hints),
+  }))
+    .filter(({ values }) => values.length > 0);
+  const most = Math.max(1, ...options.map(({ values }) => values.length));
+  const setAt = (index: number): string[][] =>
+    options.map(({ name, values }) => [name, values[index % values.length]]);
+  return [...Array(Math.min(most, MAX_SETS)).keys()].map(setAt).map(
+    Object.fromEntries,
   );
-  return Array.from(
-    { length },
-    (_, index) =>
-      Object.fromEntries(
-        options.map((
-          { name, values },
-        ) => [name, values[index % values.length]]),
-      ),
+}
+
+function providersIn(name: string, hints: SourceHints): string[] {
+  const mayOpen = isCredential(name) || soundsLike("check", name) ||
+    soundsLike("development", name);
+  if (mayOpen || choicesFor(name, hints).length === 0) return [];
+  const values = choicesIn(hints.flow.usageOf(name))
+    .filter(({ test, sequel }) =>
+      ["equals", "listed", "default"].includes(test.how) && sequel !== "error"
+    )
+    .map(({ value }) => value).filter((value) => typeof value === "string");
+  return [...new Set(values)].filter((value) =>
+    !soundsLike("development", value) &&
+    (!hasPhrase(value, "true|1|yes|on") || hasPhrase(name, "^use"))
   );
 }

@@ -7,6 +7,9 @@ import type { Input, Shape } from "./shapes.ts";
 /** `pairs` is how many requests it may cost to try every detour with every action. */
 const MAX = { actions: 40, detours: 16, pairs: 30, detoursAtOnce: 2 };
 
+/** A header of any name may be compared with a secret that is written into the source. */
+const SECRET = /^(?=.*\d).{12,}|.{24,}/;
+
 /**
  * One shape for each way that the inputs just added may send the function. Inputs are changed one
  * at a time, along with those whose tests enclose theirs, so the number grows with the source's.
@@ -25,7 +28,9 @@ export function branchesOf(
           value !== "other";
         const isUseless = value === true && test.how === "present"
           ? input.value !== false
-          : value !== undefined && isCredential(input.name);
+          : value !== undefined &&
+            (isCredential(input.name) ||
+              input.place === "header" && SECRET.test(String(value)));
         if (
           isUseless ||
           !isAction &&

@@ -6,6 +6,7 @@ import { Buffer } from "node:buffer";
 import { setImmediate } from "node:timers";
 import { format } from "node:util";
 import { bootFunction, type Serve } from "../../local/runtime/boot.ts";
+import { hideFiles } from "../../local/runtime/no_files.ts";
 import { makeUpEnvironment } from "./environment.ts";
 import {
   type Bytes,
@@ -128,32 +129,7 @@ for (const level of ["log", "info", "debug", "warn", "error"] as const) {
   };
 }
 
-// Deno lets these store files with no permission, and the Edge Runtime has none of them.
-for (const name of ["localStorage", "caches", "Worker"]) {
-  Reflect.deleteProperty(globalThis, name);
-}
-
-// A file that the function may not read, such as .env, should look absent. Loaders expect that.
-Object.assign(Deno, {
-  readTextFile: new Proxy(Deno.readTextFile, {
-    apply: (read, self, args) => Reflect.apply(read, self, args).catch(absent),
-  }),
-  readTextFileSync: new Proxy(Deno.readTextFileSync, {
-    apply(read, self, args): unknown {
-      try {
-        return Reflect.apply(read, self, args);
-      } catch (error) {
-        return absent(error);
-      }
-    },
-  }),
-});
-
-function absent(error: unknown): never {
-  throw error instanceof Deno.errors.NotCapable
-    ? new Deno.errors.NotFound("No such file or directory")
-    : error;
-}
+hideFiles();
 
 const describe = (error: unknown): string =>
   error instanceof Error ? `${error.name}: ${error.message}` : format(error);
