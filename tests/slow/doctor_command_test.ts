@@ -74,7 +74,7 @@ const accepting = (...accepted) => ({
   [ACCEPTED]: JSON.stringify({ accepted }),
 });
 
-Deno.test("the report puts the worst first, groups what is alike, and explains its table", async () => {
+Deno.test("the report puts the worst first, and explains its table", async () => {
   const { code, stdout, stderr } = await task([
     "doctor",
     projectOf({
@@ -86,18 +86,19 @@ Deno.test("the report puts the worst first, groups what is alike, and explains i
     }),
   ]);
   assert.deepEqual([code, stderr], [1, ""]);
-  assert.deepEqual(stdout.match(/^[A-Z]{7,} +\w+|^ {2}function [\w-]+/gm), [
-    "FINDING  strangers_admitted",
-    "  function x-open",
-    "  function y-open",
-    "FINDING  public_key_bypasses_rls",
-    "  function purge",
-    "WARNING  public_key_admitted",
-    "  function mail",
+  assert.deepEqual(stdout.match(/^ *([A-Z]{7,} +\w+|function [\w-]+)/gm), [
+    "function x-open",
+    "  FINDING strangers_admitted",
+    "function y-open",
+    "  FINDING strangers_admitted",
+    "function purge",
+    "  FINDING public_key_bypasses_rls",
+    "function mail",
+    "  WARNING public_key_admitted",
     "UNCHECKED  These",
     "  function broken",
   ]);
-  assert.match(stdout, /No caller was found.*protect --function purge --allow/);
+  assert.match(stdout, /npx keygate protect --function purge/);
   assert.match(stdout, /x-open +off +yes +yes[^]*yes: gets in/);
   assert.ok(
     !stdout.includes("\u001b"),

@@ -10,11 +10,13 @@ import { findProject } from "../project/find.ts";
 const help = `
 Usage: keygate doctor [project folder] [options]
 
-Checks what callers can make each function do, what the database leaves open, and whether a key has leaked.
+Checks what callers can make each function do, what one user can do to another, what the database leaves open,
+and whether a key has leaked.
 Findings that are meant can be accepted in ${ACCEPTED_FILE}.
 
   --assume-no-verify-jwt  Judge every function as if verify_jwt were off
   --url <project url>     Also call the deployed functions, with credentials that they must refuse
+  --all                   Print every item, however long the report gets
   --json                  Print the report as JSON
   --sarif [<file>.sarif]  Write the report as SARIF to that file, or else print it as SARIF
 
@@ -23,6 +25,7 @@ Exit code: 0 all is well, 1 findings, 2 could not run, 3 no findings but somethi
 const options = {
   "assume-no-verify-jwt": { type: "boolean", default: false },
   url: { type: "string" },
+  all: { type: "boolean" },
   json: { type: "boolean" },
   sarif: { type: "boolean" },
 } as const;
@@ -59,7 +62,9 @@ await runCommand(
       JSON.stringify(toSarif(examination, project), null, 2);
     if (values.json) console.log(JSON.stringify(examination, null, 2));
     else {console.log(
-        values.sarif && !sarifFile ? sarif() : formatText(examination, base),
+        values.sarif && !sarifFile
+          ? sarif()
+          : formatText(examination, { base, all: values.all }),
       );}
     if (sarifFile) Deno.writeTextFileSync(userPath(sarifFile), `${sarif()}\n`);
     const { findings, unchecked } = examination;

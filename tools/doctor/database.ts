@@ -37,6 +37,7 @@ export async function checkDatabase(
         ? "ran without a foreign key"
         : "did not run, so what it changes is not judged"
     }: ${reason}`,
+    cause: reason,
     location: { file, line },
   }));
   const notes = database.inertNotice ? [database.inertNotice] : [];
@@ -71,6 +72,8 @@ export async function checkDatabase(
         location: locationOf(
           history.creator({ kind: "relation", schema, name }),
         ),
+        cause:
+          "The doctor could put no row in them, so their policies were not tried.",
         reason:
           `The doctor could put no row in it, so its policies were not tried: ${
             maskKeys(reason).slice(0, 200)
@@ -101,6 +104,8 @@ export async function checkDatabase(
           subject,
           reason:
             `It would be reported as ${check.code}, but ${skipped.file}:${skipped.line} did not run and may mend that.`,
+          cause:
+            `They would be reported as ${check.code}, but a statement that did not run may mend that.`,
           location,
         });
       } else addClaim(report, check, claim, { subject, location });

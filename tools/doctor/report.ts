@@ -23,6 +23,8 @@ export interface Finding {
 export interface Unchecked {
   readonly subject: string;
   readonly reason: string;
+  /** What it has in common with others, by which the text groups them. */
+  readonly cause?: string;
   readonly location?: Location;
 }
 

@@ -4,7 +4,7 @@ import type { As, Population } from "../users/mod.ts";
 import type { Probe } from "../users/reach.ts";
 import type { Relation } from "../users/schema.ts";
 import { FILES } from "../users/ties.ts";
-import { literal, picking } from "../users/trials.ts";
+import { picking } from "../users/trials.ts";
 import type { Check, DatabaseClaim } from "./check.ts";
 
 export default {
@@ -41,19 +41,16 @@ export default {
           pathTo(population, table, row.values)
         }${set ? ` ${shown(population, set)}` : ""}`;
       const guilty = await policiesBehind(population, table, probes);
-      const owned = ownership(population, table);
-      const narrowed = guilty.map(({ name, using }) => {
-        const mine = isFile
-          ? `(bucket_id <> ${
-            literal(bucket).slice(1)
-          } or owner_id = (select auth.uid())::text)`
-          : owned;
-        return mine
+      const owned = isFile
+        ? "owner_id = (select auth.uid())::text"
+        : ownership(population, table);
+      const narrowed = guilty.map(({ name, using }) =>
+        owned
           ? `alter policy ${name} on ${table.sql} using (${
             using?.replace(/\s*\n\s*/g, " ")
-          } and ${mine});`
-          : `drop policy ${name} on ${table.sql};`;
-      });
+          } and ${owned});`
+          : `drop policy ${name} on ${table.sql};`
+      );
       claims.push({
         level: level(as),
         subject: isFile ? `bucket ${bucket} in ${FILES}` : `table ${table.sql}`,
