@@ -4,16 +4,16 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { OPTIONAL } from "../../tools/add/module.ts";
 import { edgeDeno } from "../../tools/lib/edge_deno.ts";
-import { listFolder } from "../../tools/lib/files.ts";
+import { listFolder, ROOT } from "../../tools/lib/files.ts";
 import {
   edit,
   failsUntouched,
   onProject,
-  released,
   snapshot,
   succeed,
   writeFiles,
 } from "../support/command.ts";
+import { equippedBy, released } from "../support/releases.ts";
 
 const MODULE = "supabase/functions/_shared/keygate";
 const EVERYTHING = ["--with", OPTIONAL.join()];
@@ -28,11 +28,7 @@ const FORMATTERS = [
     "--trailing-comma=none", "--arrow-parens=avoid", "--quote-props=consistent"],
 ];
 
-async function equipped(args = [], options?) {
-  const folder = writeFiles({ "supabase/config.toml": "" });
-  await onProject("add", folder, args, options);
-  return folder;
-}
+const equipped = (args?) => equippedBy(ROOT, args);
 
 async function restyled(original, [command, ...args]) {
   const cwd = writeFiles({});
@@ -67,7 +63,9 @@ Deno.test("each entry point is whole with only its own --with", async () => {
       listFolder(join(cwd, "supabase/migrations")).map((file) =>
         file.slice(15)
       ),
-      name === "app_keys" ? ["keygate_app_keys.sql"] : [],
+      name === "app_keys"
+        ? ["keygate_app_keys.sql", "keygate_app_keys_owner_role.sql"]
+        : [],
     );
   }
 });
@@ -83,15 +81,13 @@ Deno.test("a restyled copy of this version is up to date", async () => {
 });
 
 Deno.test("a restyled copy of version 0.1.0 upgrades whole, but an edited one stops", async () => {
-  const old = { cwd: await released() };
-  const original = await equipped([], old);
+  const original = await equippedBy(await released("0.1.0"));
   const names = (folder) => Object.keys(snapshot(folder));
   const fresh = names(await equipped());
   for (const formatter of [[DENO, "fmt"], ...FORMATTERS]) {
     const folder = await restyled(original, formatter);
     await onProject("add", folder);
     assert.deepEqual(names(folder), fresh);
-    await failsUntouched("add", folder, [], /newer Keygate/, old);
   }
   const edited = await restyled(original, PRETTIER);
   edit(

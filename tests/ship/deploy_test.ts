@@ -8,10 +8,10 @@ import {
   copyOf,
   edit,
   onProject,
-  released,
   task,
   writeFiles,
 } from "../support/command.ts";
+import { equippedBy, released } from "../support/releases.ts";
 import { onStack } from "../support/stack.ts";
 
 const SLUGS = readProject(ROOT).functions.map(({ slug }) => slug);
@@ -153,12 +153,10 @@ onStack("deploying with the Supabase CLI", {
   async "a project equipped by version 0.1.0 upgrades and deploys"(
     { stack, a, asA },
   ) {
-    const folder = writeFiles({
-      "supabase/config.toml": 'project_id = "mine"\n',
-    });
-    await onProject("add", folder, ["--function", "hello"], {
-      cwd: await released(),
-    });
+    const folder = await equippedBy(await released("0.1.0"), [
+      "--function",
+      "hello",
+    ]);
     assert.match(
       await onProject("add", folder),
       /deploy hello --no-verify-jwt\n$/,

@@ -122,13 +122,3 @@ export async function failsUntouched(name, folder, args, message, options?) {
   assert.match(stderr, message);
   assert.deepEqual(snapshot(folder), before);
 }
-
-/** A checkout of version 0.1.0, as its users have it. */
-export async function released() {
-  const cwd = writeFiles({});
-  await succeed("git", ["archive", "-o", join(cwd, "0.1.0.tar"), "527bba4"], {
-    cwd: ROOT,
-  });
-  await succeed("tar", ["xf", "0.1.0.tar"], { cwd });
-  return cwd;
-}
