@@ -112,6 +112,7 @@ export async function boot(
     "--no-lock",
     "--allow-env",
     "--allow-net=127.0.0.1",
+    "--allow-import=127.0.0.1",
     "main.ts",
   ];
   const child = new Deno.Command(await edgeDeno(), {

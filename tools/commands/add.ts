@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { applyChanges, describeChange } from "../add/changes.ts";
 import { planMigrations } from "../add/migrations.ts";
 import { OPTIONAL, planModule, readCopy } from "../add/module.ts";
@@ -95,5 +95,10 @@ function entryPoints(given: string[]): string[] {
     name.trim().replace("-", "_")
   );
   if (names.every((name) => OPTIONAL.includes(name))) return names;
-  throw new UserError(`--with takes ${OPTIONAL.join(", ")}.`);
+  const starter = names.includes("starter")
+    ? ` The starter takes the module's place: copy ${
+      join(ROOT, "shared", "starter.ts")
+    } beside your index.ts.`
+    : "";
+  throw new UserError(`--with takes ${OPTIONAL.join(", ")}.${starter}`);
 }
