@@ -7,13 +7,16 @@ import { onStack } from "../support/stack.ts";
 const SKILL = read(ROOT, "skills/keygate/SKILL.md");
 const examples = [...SKILL.matchAll(/^```ts\n(\/\/ (\S+)\n[^]*?)^```/gm)]
   .map(([, code, path]) => [path, code]);
-const NOTES = "supabase/migrations/20261219000100_notes.sql";
 
 const folder = await equippedBy(ROOT, ["--no-function"]);
-writeFiles(
-  { ...Object.fromEntries(examples), [NOTES]: read(ROOT, NOTES) },
-  folder,
-);
+writeFiles({
+  ...Object.fromEntries(examples),
+  "supabase/migrations/20250101000000_notes.sql": `
+    create table notes (owner_id uuid not null, body text not null);
+    alter table notes enable row level security;
+    grant insert on notes to authenticated;
+    create policy own on notes for insert with check (owner_id = auth.uid());`,
+}, folder);
 
 Deno.test("the skill's examples type-check where it says to put them", async () => {
   assert.equal(examples.length, SKILL.match(/^```ts/gm).length);
