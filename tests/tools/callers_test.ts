@@ -119,6 +119,10 @@ table("the app's own constants and helpers are followed", [
   [USER, { "a.ts": `const base = import.meta.env.VITE_FUNCTIONS_URL;\nfetch(\`\${base}/FN\`, ${SESSION});` }],
   [USER, { "a.ts": "const http = axios.create({ baseURL: `${url}/functions/v1`, headers: { Authorization: `Bearer ${session.access_token}` } });\nhttp.post('/FN', body);" }],
   [USER, { "edge.dart": "class Edge {\n  Future<Map> callEdge(String name, {Map? body}) async {\n    return (await _client.functions.invoke(name, body: body)).data;\n  }\n}", "names.dart": "class Names {\n  static const go = 'FN';\n}", "a.dart": "void go() { edge.callEdge(Names.go); }" }],
+  ["", { "a.ts": 'const run = (name, action) => supabase.functions.invoke(name, { body: { action } });\nrun("gone", "FN");' }],
+  [USER, { "a.ts": `function send(method, name) {\n  const address = \`\${base}/functions/v1/\${name}\`;\n  return fetch(address, ${SESSION});\n}\nsend("POST", "FN");` }],
+  [USER, { "a.ts": 'const run = (options) => supabase.functions.invoke(options.name);\nrun({ name: "FN" });' }],
+  ["app, unknown", { "a.ts": 'import { invokeEdge } from "a-package";\ninvokeEdge("FN");' }],
   [USER, { "a.swift": 'func send<T>(_ name: String) async throws -> T {\n  try await client.functions.invoke(name)\n}\nfunc go() async { await send("FN") }' }],
   [USER, { "a.py": 'def run(name, body):\n    return client.functions.invoke(name, body)\n\nrun("FN", {})' }],
 ]);
@@ -226,6 +230,7 @@ const SENDERS = [
   ["switched-off", PLAIN, undefined, /No caller was found.*delete it/],
   ["register-webhook", PLAIN, "--allow user"],
   ["stripe-checkout", 'const cors = { "Access-Control-Allow-Headers": "stripe-signature" };', "--allow user"],
+  ["sync-now", reads("x-cron-secret"), undefined, /Any other sender/],
   ["send-otp", PLAIN, "--allow user", /signed-out visitors.*--allow publishable/],
 ];
 
@@ -237,6 +242,7 @@ Deno.test("a sender is known by its signature, the config or the name, and never
       "stripe-checkout",
       "stripe-webhook",
       "send-otp",
+      "sync-now",
     ].map((slug) => `db.functions.invoke("${slug}");`).join("\n"),
     "supabase/config.toml":
       `[auth.hook.send_sms]\nenabled = true\nuri = "http://host.docker.internal:54321/functions/v1/send-code"\nsecrets = "env(SMS_SECRET)"
@@ -277,7 +283,7 @@ Deno.test("the search covers the repository above the project, and names each ca
 });
 
 Deno.test("an app with no sign-in, or with another provider's, is not told that user will do", async () => {
-  const app = { "a.ts": 'db.functions.invoke("f");' };
+  const app = { "a.ts": 'createClient(url, anonKey).functions.invoke("f");' };
   const pages = Object.fromEntries(
     Array.from({ length: 20 }, (_, index) => [`page${index}.ts`, ""]),
   );

@@ -23,11 +23,11 @@ const WORDS: [RegExp, Held][] = [
   [/sb_secret_|(supabase|sb)_?secret_?keys?/i, { is: "secret key", isNewKey: true }],
   [/service[_ -]?(role|key)|(supabase|sb)_?(service|admin)|\bsrk\b/i, { is: "secret key" }],
   [/anon(?!ymous)|publishable|public_?key|(vite|public|app)_supabase_key/i, { is: "public key" }],
-  [/["'<]secret[_ ]key["'>]/i, { is: "secret key", isNewKey: true }],
+  [/["'<](a |your_|keygate_)?secret[_ ]key["'>]/i, { is: "secret key", isNewKey: true }],
   [/(cron|hook|internal|shared|function|job|worker|admin|api|sync|edge|push|app)\w*(secret|token|password)|["'.][\w.]*_(secret|token|api_key)\b/i, { is: "own secret" }],
 ];
 const NAME =
-  /(?<![\w.-])(?:["']?(apikey|authorization|(?:x-)?[\w-]*-(?:secret|token|key|signature|auth))(?:\\?["'])?\]?\s*(?::|=(?!=)|to\b|(?<=["']\s*),|(?<=[{,]\s*\w+\s*)(?=[,}])))|(?:\.(apikey|authorization)\s*[=,](?!=))|\b(bearerAuth)\(/gi;
+  /(?<![\w.-])(?:["']?(apikey|authorization|[\w-]{1,40}-(?:secret|token|key|signature|auth)|apisecret)(?:\\?["'])?\]?\s*(?::|=(?!=)|to\b|(?<=["']\s*),|(?<=[{,]\s*\w+\s*)(?=[,}])))|(?:\.(apikey|authorization)\s*[=,](?!=))|\b(bearerAuth)\(/gi;
 /** Swift names a header after its value. */
 const VALUE_FIRST =
   /Value\((.+),\s*forHTTPHeaderField:\s*"(apikey|authorization)"/dgi;

@@ -46,5 +46,10 @@ export function lacksSignIn(repository: Repository): boolean {
     !/\/supabase\/functions\/|\.sql$/.test(path)
   );
   return app.length >= MIN_APP_FILES &&
+    app.some((path) =>
+      /create_?\w*client\b|Supabase(Client\(|\.initialize)/i.test(
+        repository.read(path),
+      )
+    ) &&
     !app.some((path) => SIGNS_IN.test(repository.read(path)));
 }

@@ -9,7 +9,7 @@ const SOURCE =
   /\.([cm]?[jt]sx?|vue|svelte|astro|html?|dart|kts?|java|swift|py|rb|go|rs|cs|php|sh|ya?ml|sql)$/;
 /** Tests, documentation, packages and build output call nothing that is deployed. */
 const NOT_DEPLOYED =
-  /(^|\/)(node_modules|Pods|\.next|\.venv|_shared\/keygate|__\w+__|e2e|cypress|(integration_|android)?[tT]ests?|[A-Z]\w+Tests)\/|[._-](test|spec|stories|min|d)\.\w+$|(^|\/)test_\w+\.py$|(^|\/)(openapi|swagger|pnpm-lock)[\w.-]*$/;
+  /(^|\/)(node_modules|Pods|\.next|\.venv|_shared\/keygate|__\w+__|e2e|cypress|(integration_|android)?[tT]ests?|[A-Z]\w+Tests)\/|[._-](test|spec|stories|min|d)\.\w+$|(^|\/)test_\w+\.py$|(^|scripts\/)test[-_][\w-]+\.\w+$|\/test\.[jt]s$|(^|\/)(openapi|swagger|pnpm-lock)[\w.-]*$/;
 /** A larger file is a bundle or data, unless it is a dump of a schema. */
 const MAX_CODE = 500_000;
 const MAX_SQL = 20_000_000;

@@ -26,13 +26,14 @@ const ALIASES: Record<string, RegExp> = {
 };
 /** Libraries that read the signature's header themselves. */
 const LIBRARIES: Record<string, RegExp> = {
-  standard: /["'][^"'\n]*\b(standardwebhooks|svix)\b[^"'\n]*["']/,
+  standard: /from\s*["'][^"'\n]*\b(standardwebhooks|svix)\b(?=[^]*\.verify\()/,
   stripe: /\.constructEvent(Async)?\(/,
   meta: /["']hub\.(challenge|verify_token)["']/,
   telegram: /\bwebhookCallback\(/,
 };
 const HEADER_READ =
   /(?:headers\s*\.get\(|headers\[|\.header\()\s*["'`]([\w-]+)["'`]/gi;
+const SECRET_HEADER = /(cron|hook|internal|schedul\w+)-(secret|key|token)$/i;
 const RECEIVES = /(^|[-_])(web)?hooks?($|[-_])|[-_](ipn|postback)$|webhooks?$/i;
 /** A function that sends or manages webhooks receives none. */
 const MANAGES =
@@ -155,6 +156,14 @@ export function senderOf(
   }
   if (signature && (receives || others.length === 0)) {
     return call(placeOf(signature), describe(undefined, text, true));
+  }
+  // Somebody knows the secret that it reads, and it is none of the callers that were found.
+  const secret = read.find((header) => SECRET_HEADER.test(header));
+  if (
+    secret && others.length > 0 &&
+    !others.some(({ sends }) => sends === "own secret")
+  ) {
+    return call(placeOf(secret), describe(undefined, text, true));
   }
   const isCalledHere = others.some(({ kind }) => kind !== "sender");
   if (

@@ -13,6 +13,7 @@ import { outlineScript } from "./script_outline.ts";
 /** A file that the search has had to look into. */
 export interface CodeFile extends Outline {
   readonly path: string;
+  readonly byName: ReadonlyMap<string, readonly Binding[]>;
 }
 
 /** A stretch of one of those files. */
@@ -62,6 +63,7 @@ export function namesIn(code: string): string[][] {
 export class Definitions {
   readonly #files = new Map<string, CodeFile>();
   #byStem?: Map<string, string[]>;
+  readonly #declarers = new Map<string, string[]>();
 
   constructor(
     readonly repository: Repository,
@@ -71,8 +73,14 @@ export class Definitions {
 
   /** The file at a path, outlined. */
   open(path: string): CodeFile {
-    const file = this.#files.get(path) ??
-      { path, ...outline(path, this.repository.read(path)) };
+    const known = this.#files.get(path);
+    if (known) return known;
+    const parts = outline(path, this.repository.read(path));
+    const file = {
+      path,
+      ...parts,
+      byName: Map.groupBy(parts.bindings, ({ name }) => name),
+    };
     this.#files.set(path, file);
     return file;
   }
@@ -113,7 +121,7 @@ export class Definitions {
       !/^(rawValue|value|trim|toString|replace)$/.test(name)
     );
     const named = (where: CodeFile, name: string): (Excerpt & Binding)[] =>
-      where.bindings.filter((one) => one.name === name).map((one) => ({
+      (where.byName.get(name) ?? []).map((one) => ({
         ...one,
         file: where,
       }));
@@ -125,7 +133,7 @@ export class Definitions {
       (one.kind === "function" || !holds(one, at))
     );
     const [nearest] = around(own.flatMap(({ scope }) => scope ?? []), at);
-    const isGiven = parameterOwner(file, at, [root]) !== undefined;
+    const isGiven = parameterAt(file, at, [root]) !== undefined;
     let homes = [file];
     let wholes = own.filter(({ scope }) => scope?.start === nearest?.start);
     if (isGiven && !nearest) return [];
@@ -179,7 +187,7 @@ export class Definitions {
         : this.#declaring(name, importer, true);
     }
     const file = this.open(path);
-    if (hops === MAX_HOPS || file.bindings.some((one) => one.name === name)) {
+    if (hops === MAX_HOPS || file.byName.has(name)) {
       return [file];
     }
     const passedOn = [
@@ -206,25 +214,35 @@ export class Definitions {
     const declares = new RegExp(
       String.raw`${lead}${name.replaceAll("$", "\\$")}\s*[=(:<]`,
     );
-    return [
-      user,
-      ...[...this.likely].filter((path) =>
-        path !== user && languageOf(path) === language &&
+    const paths = this.#declarers.get(`${language} ${name}`) ??
+      [...this.likely].filter((path) =>
+        languageOf(path) === language &&
         declares.test(this.repository.read(path))
-      ).slice(0, 3),
-    ].map((path) => this.open(path));
+      ).slice(0, 3);
+    this.#declarers.set(`${language} ${name}`, paths);
+    return [...new Set([user, ...paths])].map((path) => this.open(path));
   }
 }
 
-/** The innermost function round a position that takes one of these names as a parameter. */
-export function parameterOwner(
+/** One of a function's parameters. */
+export interface Parameter {
+  readonly owner: Binding;
+  readonly name: string;
+  readonly index: number;
+}
+
+/** The parameter of one of these names, in the innermost function round a position that has one. */
+export function parameterAt(
   file: CodeFile,
   at: number,
   names: readonly string[],
-): Binding | undefined {
-  return around(file.bindings, at).find(({ params }) =>
-    params?.match(/[\w$]+/g)?.some((word) => names.includes(word))
-  );
+): Parameter | undefined {
+  for (const owner of around(file.bindings, at)) {
+    for (const [index, words] of (owner.params ?? []).entries()) {
+      const name = words.find((word) => names.includes(word));
+      if (name) return { owner, name, index };
+    }
+  }
 }
 
 function outline(path: string, text: string): Outline {

@@ -80,6 +80,8 @@ export function destinationOf(
     ) {
       return { is: "requested", call: layer };
     }
+    // What any other call gives back is no longer the address.
+    return { is: "lost" };
   }
   return property ? { is: "named", binding: property } : { is: "lost" };
 }

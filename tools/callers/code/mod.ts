@@ -7,11 +7,12 @@ import {
   type Excerpt,
   languageOf,
   namesIn,
-  parameterOwner,
+  type Parameter,
+  parameterAt,
   textOf,
 } from "./definitions.ts";
 import { destinationOf, sends } from "./destination.ts";
-import { around, type CallSite } from "./outline.ts";
+import { around, type CallSite, holds } from "./outline.ts";
 import { INVOKE, presentedIn, type Request } from "./requests.ts";
 import { type Defined, usesOf } from "./uses.ts";
 
@@ -29,10 +30,14 @@ interface Trail {
   /** The functions that it leads to, and where they are named. */
   readonly target?: { readonly slugs: readonly string[]; readonly at: Excerpt };
   readonly request?: Request;
+  /** The parameter by which a helper is told the function's name. */
+  readonly told?: Parameter;
 }
 
 const START =
   /\bfunctions(?:\(\))?(?=\s*[?!]*(?:\.\s*(?:invoke|buildEdgeFunction)\s*)?(?:<[^()]*>)?\()|functions\/v1|\.functions\.supabase\.co|functions?_?(?:base_?)?(?:url|base|endpoint)\b/gi;
+const HELPER = String
+  .raw`(?:invoke|edge|function|call(?:Fn|Api|Supabase))\w{0,20}(?:<[^()\n]{0,200}>)?\(\s*["'\x60]`;
 /** A helper of a helper of a helper is as deep as real code goes, with an address between each. */
 const MAX_ROUNDS = 6;
 
@@ -96,6 +101,40 @@ class Search {
         for (const use of uses) this.#follow(use, leads[index]);
       });
     }
+    this.#guessHelpers();
+  }
+
+  /** A helper may be out of reach, as in a package. A missed caller is an outage, so its name must do. */
+  #guessHelpers(): void {
+    const found = new Set(
+      [...this.#ends.keys()].flatMap(({ slugs, at }) =>
+        slugs.map((slug) => at.file.path + slug)
+      ),
+    );
+    // A name of one word, such as "users", is too likely to mean something else.
+    const pattern = new RegExp(
+      `${HELPER}(${
+        this.#slugs.filter((slug) => /[-_]/.test(slug)).join("|") || "(?!)"
+      })["'\`]`,
+      "gi",
+    );
+    for (const path of this.#definitions.likely) {
+      const isNew = ([, slug]: RegExpExecArray): boolean =>
+        !found.has(path + slug);
+      if (
+        !this.#definitions.repository.read(path).matchAll(pattern).some(isNew)
+      ) continue;
+      const file = this.#definitions.open(path);
+      for (
+        const { 1: slug, index: start } of file.text.matchAll(pattern).filter(
+          isNew,
+        )
+      ) {
+        this.#end({ slugs: [slug], at: { file, start, end: start } }, {
+          sends: "unknown",
+        });
+      }
+    }
   }
 
   calls(): CodeCall[] {
@@ -125,7 +164,10 @@ class Search {
     const { file, start } = use;
     const call = callOf(use);
     const parts = call
-      ? nameArguments({ ...call, file })
+      ? nameArguments(
+        { ...call, file },
+        before.told ?? { name: "function", index: 0 },
+      )
       : [restOfAddress(use)];
     const slugs = before.target?.slugs ?? this.#slugsAfter(parts, !call);
     if (!slugs) return;
@@ -146,27 +188,51 @@ class Search {
           to.is === "link" || to.is === "socket" ? { sends: to.is } : undefined,
         );
       }
-      if (to.is === "named") this.#lead({ binding: to.binding, file, target });
+      if (to.is === "named") {
+        const told = target
+          ? undefined
+          : this.#parameterIn(parts, use) ?? before.told;
+        this.#lead({ binding: to.binding, file, target, told });
+      }
       if (to.is !== "requested") return;
       request = { ...to.call, file };
     }
     const outer = before.request && call ? { ...call, file } : undefined;
     if (target) return this.#request(target, request, outer);
 
-    const names = parts.flatMap((part) =>
-      [...this.#definitions.steps(part)].flat()
-    )
-      .filter((one) => one.file === file).flatMap((one) =>
-        namesIn(textOf(one)).map(([root]) => root)
-      );
-    const helper = parameterOwner(file, start, names);
-    if (helper) return this.#lead({ binding: helper, file, request });
+    const told = this.#parameterIn(parts, use) ??
+      (!call && before.told && holds(before.told.owner, start)
+        ? before.told
+        : undefined);
+    if (told) return this.#lead({ binding: told.owner, file, request, told });
     // The name is worked out in a way that cannot be followed, so it may be any that the file quotes.
     const quoted = parts[0] && namesIn(textOf(parts[0])).length > 0
       ? this.#quotedIn(file.text)
       : [];
     if (quoted.length > 0) {
       this.#request({ slugs: quoted, at: use }, request, outer);
+    }
+  }
+
+  /** The parameter, of a function round `use`, from which these parts take their value most directly. */
+  #parameterIn(
+    parts: readonly Excerpt[],
+    { file, start }: Excerpt,
+  ): Parameter | undefined {
+    for (
+      const step of parts.flatMap((part) => [...this.#definitions.steps(part)])
+    ) {
+      for (
+        const [root] of step.filter((one) => one.file === file).flatMap((one) =>
+          namesIn(textOf(one))
+        )
+      ) {
+        // A helper may take the project's URL before the name.
+        const found = /^(base|supabase|project)/i.test(root)
+          ? undefined
+          : parameterAt(file, start, [root]);
+        if (found) return found;
+      }
     }
   }
 
@@ -249,13 +315,21 @@ function callOf({ file, start, end }: Excerpt): CallSite | undefined {
 }
 
 /** The arguments that may name a function. A body may hold a function's name by chance. */
-function nameArguments({ file, callee, args }: Request): Excerpt[] {
-  return args.map((arg) => ({ ...arg, file })).filter((arg, index) =>
-    index === 0 ||
-    (INVOKE.test(callee)
-      ? /^\s*function\w*\s*[=:]/.test(textOf(arg))
-      : !/^\s*[{[]/.test(textOf(arg)))
+function nameArguments(
+  { file, args }: Request,
+  { name, index }: Pick<Parameter, "name" | "index">,
+): Excerpt[] {
+  const all = args.map((arg) => ({ ...arg, file }));
+  const given =
+    all.find((arg) =>
+      new RegExp(`^\\s*${name.replaceAll("$", "\\$")}\\w*\\s*[=:]`).test(
+        textOf(arg),
+      )
+    ) ?? all[index];
+  const property = file.byName.get(name)?.find((one) =>
+    given && one.kind === "property" && holds(given, one.start)
   );
+  return property ? [{ ...property, file }] : given ? [given] : [];
 }
 
 /** What follows a word in the same string or sum. */

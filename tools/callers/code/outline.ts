@@ -16,8 +16,8 @@ export interface Binding extends Span {
   readonly name: string;
   /** A `property` is an object's, a class's or an element's, or a named argument. */
   readonly kind: "value" | "property" | "function";
-  /** A function's parameters, as written. */
-  readonly params?: string;
+  /** For each of a function's parameters, the words that may be its name. */
+  readonly params?: readonly (readonly string[])[];
   /** Where the name is known, if not in the whole file and beyond. */
   readonly scope?: Span;
 }

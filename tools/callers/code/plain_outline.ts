@@ -87,7 +87,9 @@ export function outlinePlain(path: string, source: string): Outline {
       functions.push({
         name,
         kind: "function",
-        params: text.slice(open + 1, close),
+        params: bare.slice(open + 1, close).split(",").map((one) =>
+          one.match(/\b[a-z_]\w*/g) ?? []
+        ).filter(([first]) => first !== "self" && first !== "cls"),
         start,
         end,
       });

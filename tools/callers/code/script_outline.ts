@@ -1,4 +1,4 @@
-import { type Node, parseModule, span, walk } from "../../source/syntax.ts";
+import { isNode, type Node, parseModule, span } from "../../source/syntax.ts";
 import {
   type Binding,
   blank,
@@ -36,7 +36,7 @@ export function outlineScript(path: string, source: string): Outline {
   const calls: CallSite[] = [];
   const bindings: Binding[] = [];
   const imports = new Map<string, { from: string; name: string }>();
-  for (const { node, parents } of walk(tree.program)) {
+  visit(tree.program, [], (node, parents) => {
     if ("callee" in node && "arguments" in node) {
       const [start, end] = span(node.callee);
       const callee = text.slice(Math.max(start, end - 200), end).replace(
@@ -49,8 +49,8 @@ export function outlineScript(path: string, source: string): Outline {
         const name = nameOf("imported" in one ? one.imported : one.local);
         imports.set(one.local.name, { from: node.source.value, name });
       }
-    } else bindings.push(...bindingsOf(node, parents, text));
-  }
+    } else bindings.push(...bindingsOf(node, parents));
+  });
   for (const { 1: name, indices } of isMarkup ? text.matchAll(ATTRIBUTE) : []) {
     const [start, end] = indices?.[2] ?? [0, 0];
     if (code.slice(start, end).trim()) continue;
@@ -67,7 +67,6 @@ export function outlineScript(path: string, source: string): Outline {
 function bindingsOf(
   node: Node,
   parents: readonly Node[],
-  text: string,
 ): Binding[] {
   const [target, value] = partsOf(node, parents);
   if (!target || !value) return [];
@@ -86,17 +85,8 @@ function bindingsOf(
       /^use|memo|debounce/.test(nameOf(value.callee))
     ? value.arguments[0] ?? value
     : value;
-  const params = "params" in inner
-    ? inner.params.map((param) => text.slice(...span(param))).join(", ")
-    : undefined;
-  const names = target.type.endsWith("Pattern")
-    ? new Set(
-      walk(target).filter(({ node }) => node.type === "Identifier").map((
-        { node },
-      ) => nameOf(node)),
-    )
-    : [nameOf(target)];
-  return [...names].filter(Boolean).map((name) => ({
+  const params = "params" in inner ? inner.params.map(declaredBy) : undefined;
+  return declaredBy(target).filter(Boolean).map((name) => ({
     ...spanOf(params === undefined ? value : inner),
     name,
     kind: params !== undefined ? "function" : isVariable ? "value" : "property",
@@ -138,6 +128,40 @@ function partsOf(
     default:
       return [];
   }
+}
+
+/** The names in a pattern, or the one name of anything else. */
+function declaredBy(node: Node | null): string[] {
+  switch (node?.type) {
+    case "ObjectPattern":
+      return node.properties.flatMap((one) =>
+        declaredBy("value" in one ? one.value : one)
+      );
+    case "ArrayPattern":
+      return node.elements.flatMap(declaredBy);
+    case "AssignmentPattern":
+      return declaredBy(node.left);
+    case "RestElement":
+      return declaredBy(node.argument);
+    default:
+      return node ? [nameOf(node)] : [];
+  }
+}
+
+/** Like `walk`, but several times faster, since `parents` is one list that changes as it goes. */
+function visit(
+  node: Node,
+  parents: Node[],
+  action: (node: Node, parents: readonly Node[]) => void,
+): void {
+  action(node, parents);
+  parents.unshift(node);
+  for (const value of Object.values(node)) {
+    for (const child of Array.isArray(value) ? value : [value]) {
+      if (isNode(child)) visit(child, parents, action);
+    }
+  }
+  parents.shift();
 }
 
 function nameOf(node: Node): string {

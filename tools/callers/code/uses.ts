@@ -37,6 +37,7 @@ export function usesOf(
       stemOf(home.path),
       languageOf(home.path),
     ];
+    const takesText = new RegExp(`${word.source}(<[^()]*>)?\\(\\s*["'\`]`);
     const others = scope || /^ya?ml$/.test(language)
       ? []
       : candidates.filter((path) => {
@@ -44,7 +45,8 @@ export function usesOf(
         return path !== home.path && languageOf(path) === language &&
           text.search(word) >= 0 &&
           (name.length > MAX_COMMON_NAME || text.includes(stem) ||
-            definitions.likely.has(path));
+            definitions.likely.has(path) &&
+              (language !== "script" || takesText.test(text)));
       });
     return [home, ...others.map((path) => definitions.open(path))].flatMap((
       file,
@@ -66,8 +68,8 @@ function usesIn(file: CodeFile, { binding, file: home }: Defined): Excerpt[] {
     [local],
   ) => local);
   // In `const { call } = useEdge()`, the name still means what the hook defines.
-  const rivals = file.bindings.filter((one) =>
-    one.name === name && one.kind !== "property" &&
+  const rivals = (file.byName.get(name) ?? []).filter((one) =>
+    one.kind !== "property" &&
     !/\}\s*=\s*$/.test(text.slice(Math.max(0, one.start - 9), one.start))
   );
 

@@ -11,13 +11,16 @@ const HEADERS =
 export function sqlFix(unit: Unit, call: HttpCall): string {
   const hasOwnHeader = /['"]x-[\w-]+['"]/i.test(argument(call, "headers"));
   const keep = hasOwnHeader ? " Keep its own x- headers beside these." : "";
-  const lines = (sentence: string, ...sql: string[]): string =>
-    [
-      sentence,
-      ...sql.map((line) =>
-        `  ${withoutSecrets(line).replace(/\s+/g, " ").trim()}`
-      ),
+  const lines = (sentence: string, ...sql: string[]): string => {
+    const shown = sql.map((line) =>
+      `  ${withoutSecrets(line).replace(/\s+/g, " ").trim()}`
+    );
+    const hides = shown.some((line) => line.includes("<hidden>"));
+    return [
+      hides ? `Put back what is <hidden> below. ${sentence}` : sentence,
+      ...shown,
     ].join("\n");
+  };
   const rewritten = (headers: string, named: boolean): string => {
     const args = [
       ...call.args.filter(({ name }) => named ? name !== "headers" : true),
@@ -52,7 +55,7 @@ export function sqlFix(unit: Unit, call: HttpCall): string {
   ) {
     const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
     return lines(
-      "Run this in the SQL editor, where the first line is needed only once:",
+      "Run the first line once in the SQL editor, and put the second in a new migration:",
       STORE,
       `select cron.schedule(${quoted(unit.name)}, ${
         quoted(unit.schedule)
@@ -60,9 +63,7 @@ export function sqlFix(unit: Unit, call: HttpCall): string {
     );
   }
   return lines(
-    `Run the first line once in the SQL editor, and give the request in ${
-      unit.name || "it"
-    } the headers below.${keep}`,
+    `Run the first line once in the SQL editor, and in a new migration give the request the headers below.${keep}`,
     STORE,
     `headers := ${HEADERS}`,
   );

@@ -5,7 +5,13 @@ import { headersIn, heldIn, presentedBy } from "../credentials.ts";
 import type { Repository } from "../repository.ts";
 import { sqlFix } from "./fix.ts";
 import { argument, type HttpCall, httpCallsIn, stepsOf } from "./http_call.ts";
-import { looseUnits, placeOf, type Unit, unitsInDatabase } from "./units.ts";
+import {
+  hasName,
+  looseUnits,
+  placeOf,
+  type Unit,
+  unitsInDatabase,
+} from "./units.ts";
 
 /** A request, the unit that makes it, and all that goes into its address. */
 interface Request {
@@ -28,7 +34,7 @@ export async function callsInSql(
       .filter(({ name }) =>
         !name ||
         !script.some(({ statements }) =>
-          statements.some(({ text }) => text.includes(name))
+          statements.some(({ text }) => hasName(text, name))
         )
       ),
   ];
@@ -82,8 +88,11 @@ export async function callsInSql(
       !direct.some((one) => one.slug === slug)
     )
       .flatMap((slug) => {
+        // A whole address that is stored goes to a routine that adds no path of its own.
+        const reader = own[0] ??
+          helpers.find(({ address }) => !address.includes("functions/v1"));
         const request = helperFor(unit) ??
-          (stored.includes(slug) ? own[0] ?? helpers[0] : undefined);
+          (stored.includes(slug) ? reader : undefined);
         return request || stored.includes(slug) ? [{ slug, request }] : [];
       });
     return [...direct, ...handed].map(({ slug, request }): Call => ({

@@ -65,7 +65,7 @@ export async function unitsInDatabase(database: Database): Promise<Unit[]> {
     }
     const name = nameIn(source);
     const isUndone = statements.slice(index + 1).some((later) =>
-      later.text.includes(name) &&
+      hasName(later.text, name) &&
       /\bunschedule\b|\bdrop\s+(trigger|function)\b|\balter_job\b/i.test(
         later.text,
       )
@@ -82,7 +82,7 @@ export async function unitsInDatabase(database: Database): Promise<Unit[]> {
   );
   // A trigger that could not be made here leaves its routine idle.
   const isAwaited = (name: string): boolean =>
-    unbuilt.some(({ text }) => text.includes(name));
+    unbuilt.some(({ text }) => hasName(text, name));
   return [
     ...built.filter((unit) =>
       unit.is !== "routine" || !unit.isIdle || isAwaited(unit.name)
@@ -121,13 +121,19 @@ export function placeOf(
   const source = unit.is === "statement"
     ? unit.source
     : naming.findLast(({ text }) =>
-      text.includes(unit.name) && LASTING.test(text)
+      hasName(text, unit.name) && LASTING.test(text)
     ) ?? naming.at(-1);
   if (!source) return { file: "supabase/migrations", line: 1 };
   const text = withoutComments(source.text);
   const at = [`/${slug}`, `'${slug}'`].map((written) => text.indexOf(written))
     .find((at) => at >= 0);
   return { file: source.file, line: source.line + lineAt(text, at ?? 0) - 1 };
+}
+
+/** Whether some SQL has a name as a whole, and not as a part of a longer one. */
+export function hasName(sql: string, name: string): boolean {
+  return sql.includes(name) &&
+    new RegExp(`(?<![\\w-])${name.replace(/\W/g, "\\$&")}(?![\\w-])`).test(sql);
 }
 
 function unitOf(source: Statement): Unit {
