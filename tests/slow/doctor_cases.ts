@@ -12,6 +12,10 @@ export const PRELUDE = `
   const admin = (path, ...rest) => api(env("SUPABASE_SERVICE_ROLE_KEY"), "/rest/v1/" + path, ...rest);
   const rows = async (path) => (await admin(path)).json();
   const wipe = async () => (await admin("drafts?id=gt.0", "DELETE"), new Response("done"));
+  const wipeOwn = async (request) => {
+    const { sub } = JSON.parse(atob(request.headers.get("authorization").split(".")[1].replace(/-/g, "+").replace(/_/g, "/")));
+    return (await admin("drafts?owner=eq." + sub, "DELETE"), new Response("done"));
+  };
   const signedIn = async (request) => (await fetch(env("SUPABASE_URL") + "/auth/v1/user", {
     headers: { apikey: env("SUPABASE_ANON_KEY"), authorization: request.headers.get("authorization") },
   })).ok;`;
@@ -46,7 +50,7 @@ export const CASES = {
     serve(
       `return request.headers.get("apikey") === env("SUPABASE_ANON_KEY") ? wipe() : no(401);`,
     ),
-    BYPASS,
+    `${BYPASS},warning legacy_key_only`,
   ],
   "body-check": [
     serve(`const { order, plan, count, accepted } = await request.json();
@@ -120,6 +124,18 @@ export const CASES = {
     OPEN,
     /With a forged JWT.*inserts into members/,
   ],
+  "deletes-from-a-log-and-refuses": [
+    serve(
+      `await admin("audit_log?id=eq." + (await request.json()).id, "DELETE"); return no(401);`,
+    ),
+    `${OPEN},finding user_acts_for_others`,
+  ],
+  "adds-an-event-and-refuses": [
+    serve(
+      `await admin("events", "POST", { title: (await request.json()).title }); return no(401);`,
+    ),
+    OPEN,
+  ],
   "checks-too-late": [serve(`await wipe(); return no(401);`), OPEN],
   "works-after-answering-on": [
     serve(
@@ -131,7 +147,7 @@ export const CASES = {
     serve(`const { orderId } = await request.json();
       return (await rows("orders?id=eq." + orderId)).length ? wipe() : no(404, "No such order");`),
     BYPASS,
-    /once its look-ups and calls succeed/,
+    /if the rows that it asks for exist/,
   ],
   "database-webhook-on": [
     serve(`const { record } = await request.json();
@@ -206,7 +222,7 @@ export const CASES = {
 
   "refuses-with-500": [
     serve(
-      `if (!await signedIn(request)) throw new Error("Nej"); return wipe();`,
+      `if (!await signedIn(request)) throw new Error("Nej"); return wipeOwn(request);`,
     ),
     FINE,
   ],
@@ -232,7 +248,7 @@ export const CASES = {
   ],
   "counts-calls-and-refuses": [
     serve(
-      `await admin("invocations", "POST", { at: Date.now() }); return await signedIn(request) ? wipe() : no(401);`,
+      `await admin("invocations", "POST", { at: Date.now() }); return await signedIn(request) ? wipeOwn(request) : no(401);`,
     ),
     FINE,
   ],
@@ -245,12 +261,13 @@ export const CASES = {
     serve(`const { shopId, password } = await request.json();
       const [shop] = await rows("shops?id=eq." + shopId);
       return !shop ? no(404) : shop.password === password ? wipe() : no(403);`),
-    FINE,
+    "unchecked",
+    /reads shops as service_role, which could not be tried/,
   ],
   "leaves-verifying-to-the-platform-on": [
     serve(`const part = request.headers.get("authorization").split(".")[1];
       const { sub } = JSON.parse(atob(part.replace(/-/g, "+").replace(/_/g, "/")));
-      return (await rows("profiles?id=eq." + sub)).length ? wipe() : no(404, "No profile");`),
+      return (await rows("profiles?id=eq." + sub)).length ? wipeOwn(request) : no(404, "No profile");`),
     FINE,
   ],
   "asks-a-captcha": [
@@ -262,13 +279,13 @@ export const CASES = {
   ],
   "has-a-switch": [
     serve(
-      `return env("SKIP_AUTH") || await signedIn(request) ? wipe() : no(401);`,
+      `return env("SKIP_AUTH") || await signedIn(request) ? wipeOwn(request) : no(401);`,
     ),
     FINE,
   ],
   "has-a-health-check": [
     serve(`await admin("request_log", "POST", {});
-      return request.method === "GET" ? new Response("up") : await signedIn(request) ? wipe() : no(401);`),
+      return request.method === "GET" ? new Response("up") : await signedIn(request) ? wipeOwn(request) : no(401);`),
     "warning constant_answer",
   ],
 
@@ -316,7 +333,7 @@ export const CASES = {
     OPEN,
   ],
   "guard-on": [
-    `${GUARD} Deno.serve(guard({ allow: "user" }, wipe));`,
+    `${GUARD} Deno.serve(guard({ allow: "user" }, wipeOwn));`,
     "finding verify_jwt_on",
   ],
   "guard-named-key": [
@@ -335,7 +352,7 @@ export const CASES = {
   ],
   "guard-anyone-as-admin": [
     `${GUARD} Deno.serve(guard({ allow: "anyone" }, async (request) => (await request.json()).id ? wipe() : no(400)));`,
-    "warning public_key_bypasses_rls",
+    "warning public_key_bypasses_rls,unchecked",
     /admits anyone\. With no key, POST \/guard-anyone-as-admin deletes/,
   ],
   "guard-webhook": [
@@ -352,12 +369,12 @@ export const CASES = {
   "guard-mcp": [
     `${GUARD} import { mcp } from "${
       shared("mcp.ts")
-    }"; Deno.serve(guard({ allow: mcp() }, wipe));`,
+    }"; Deno.serve(guard({ allow: mcp() }, wipeOwn));`,
     FINE,
   ],
   "guard-lean-without-key": [
     `import { guard } from "${shared("lean.ts")}";
-    Deno.serve(guard({ allow: "user", user: { withoutKey: true } }, wipe));`,
+    Deno.serve(guard({ allow: "user", user: { withoutKey: true } }, wipeOwn));`,
     FINE,
   ],
 };

@@ -1,43 +1,24 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { examineProject } from "../../tools/doctor/examination.ts";
-import { readProject } from "../../tools/project/mod.ts";
 import { writeFiles } from "../support/command.ts";
+import {
+  assertSaid,
+  examine as examineCases,
+  saidOf,
+} from "../support/doctor.ts";
 import { CASES, PRELUDE } from "./doctor_cases.ts";
 
-/** Runs the doctor on `{ slug: source }`. verify_jwt is on where the slug ends in "-on". */
-function examine(sources, more = {}) {
-  const slugs = Object.keys(sources);
-  const functions = Object.fromEntries(
-    slugs.map((slug) => [slug, { verify_jwt: slug.endsWith("-on") }]),
-  );
-  const folder = writeFiles({
-    "supabase/config.json": JSON.stringify({ functions }),
-    ...Object.fromEntries(
-      slugs.map((
-        slug,
-      ) => [`supabase/functions/${slug}/index.ts`, PRELUDE + sources[slug]]),
+/** Runs the doctor on `{ slug: source }`. */
+const examine = (sources, files) =>
+  examineCases(
+    Object.fromEntries(
+      Object.entries(sources).map((
+        [slug, source],
+      ) => [slug, [PRELUDE + source]]),
     ),
-    ...more,
-  });
-  return examineProject(readProject(folder), {
-    assumeOff: false,
-    onProgress() {},
-  });
-}
-
-function saidOf(slug, { findings, warnings, unchecked }) {
-  return [
-    ...findings.map((item) => ({ ...item, verdict: `finding ${item.code}` })),
-    ...warnings.map((item) => ({ ...item, verdict: `warning ${item.code}` })),
-    ...unchecked.map((item) => ({
-      ...item,
-      verdict: "unchecked",
-      problem: item.reason,
-    })),
-  ].filter(({ subject }) => subject === `function ${slug}`);
-}
+    files,
+  );
 
 Deno.test("a function is judged by what a caller can make it do", async (t) => {
   const report = await examine(
@@ -45,17 +26,7 @@ Deno.test("a function is judged by what a caller can make it do", async (t) => {
       Object.entries(CASES).map(([slug, [source]]) => [slug, source]),
     ),
   );
-  for (const [slug, [, verdict, sentence]] of Object.entries(CASES)) {
-    await t.step(slug, () => {
-      const said = saidOf(slug, report);
-      assert.equal(
-        said.map((item) => item.verdict).join(),
-        verdict,
-        said[0]?.problem,
-      );
-      if (sentence) assert.match(said[0].problem, sentence);
-    });
-  }
+  await assertSaid(t, CASES, report);
   const row = (slug) => report.functions.find((one) => one.slug === slug);
   const admitted = (slug) =>
     Object.keys(row(slug).callers).filter((caller) =>
@@ -107,7 +78,7 @@ Deno.test("calls meet the project's own database, and leave nothing in it", asyn
     "closed-by-a-row":
       `Deno.serve(async () => (await rows("flags"))[0]?.closed ? no(403) : wipe());`,
     "writes-by-rpc": `Deno.serve(async (request) => {
-      if ((await rows("drafts")).length) return no(500, "An earlier call's row is still here");
+      if ((await rows("drafts?id=eq.424242")).length) return no(500, "An earlier call's row is still here");
       await admin("rpc/start", "POST", { title: (await request.json()).title });
       return no(401);
     });`,
@@ -118,7 +89,7 @@ Deno.test("calls meet the project's own database, and leave nothing in it", asyn
       create table flags (closed boolean); insert into flags values (true);
       create table drafts (id int);
       alter table flags enable row level security; alter table drafts enable row level security;
-      create function start(title text) returns void language sql as 'insert into drafts values (1)';
+      create function start(title text) returns void language sql as 'insert into drafts values (424242)';
       create function peek() returns bigint language sql as 'select count(*) from drafts';`,
   });
   assert.deepEqual(report.findings.map(({ problem }) => problem), [

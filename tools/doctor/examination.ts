@@ -9,7 +9,6 @@ import {
 import type { Advice } from "./advice.ts";
 import { worstFirst } from "./checks/mod.ts";
 import { checkDatabase, untried } from "./database.ts";
-import type { Promoted } from "./database/evidence.ts";
 import { checkDeployed, type Deployed } from "./deployed.ts";
 import { type Cast, newCast } from "./mocks/credentials.ts";
 import { checkFunctions } from "./functions.ts";
@@ -17,6 +16,7 @@ import type { Admission } from "./explore/admission.ts";
 import { checkLeaks } from "./leaks.ts";
 import { merged, type Report, type Unchecked } from "./report.ts";
 import { populate } from "./users/mod.ts";
+import type { UserColumns } from "./users/ties.ts";
 
 /** All that the doctor found. `--json` prints it as it is. */
 export interface Examination extends Required<Report> {
@@ -39,9 +39,10 @@ export async function examineProject(
   const hasSql = readScript(project, false).length > 0;
   const database = hasSql ? openDatabase(project, cast, onProgress) : undefined;
   const unchecked: Unchecked[] = [];
-  const population = database?.then((open) =>
+  const userColumns = Promise.withResolvers<UserColumns>();
+  const population = database?.then(async (open) =>
     populate(open, { caller: cast.user, other: cast.other }, {
-      userColumns: [],
+      userColumns: await userColumns.promise,
     })
       .catch(async (error) => {
         unchecked.push(untried(error));
@@ -63,7 +64,8 @@ export async function examineProject(
       database: ready,
       population,
       onProgress,
-    }),
+      onUserColumns: userColumns.resolve,
+    }).finally(() => userColumns.resolve([])),
     checkLeaks(project.folder),
   ]);
   // This comes last, since it calls routines, and one that never ends takes the users' rows with it.
@@ -73,7 +75,7 @@ export async function examineProject(
       await checkDatabase(
         await ready,
         await population,
-        "promoted" in local ? local.promoted as Promoted[] : [],
+        local.promoted ?? [],
       ),
     ]
     : [];

@@ -1,28 +1,24 @@
 import { availableParallelism } from "node:os";
 import { basename, relative } from "node:path";
 import type { Database } from "../local/database/mod.ts";
-import { messageOf } from "../lib/command.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { describeFallbacks } from "../local/runtime/fallbacks.ts";
-import { createPreparer, type Prepared } from "../local/runtime/prepare.ts";
+import { createPreparer } from "../local/runtime/prepare.ts";
 import { maskKeys } from "../lib/secrets.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
-import type { Population } from "./users/mod.ts";
-import { createMocks } from "./mocks/mod.ts";
+import type { Population, Promotion } from "./users/mod.ts";
+import { examineFunction } from "./examine_function.ts";
+import { userColumns } from "./hints/user_columns.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
 import { type Advice, adviseOn, legacyNotes } from "./advice.ts";
 import { type Cast, withNamedKeys } from "./mocks/credentials.ts";
-import { readHints, type SourceHints } from "./hints/source_hints.ts";
-import { explore } from "./explore/explore.ts";
-import type { Result } from "./explore/every_caller.ts";
-import { boot, sender } from "./explore/send.ts";
+import { choicesFor, readHints } from "./hints/source_hints.ts";
 import {
   evidenceOn,
   type Examined,
   type FunctionEvidence,
   type Subject,
-  withoutRoutine,
 } from "./explore/evidence.ts";
 
 /** How to check the functions. */
@@ -35,6 +31,8 @@ export interface Options {
   /** Absent with no SQL. It gives nothing if the two users could not be made. */
   readonly population?: Promise<Population | undefined>;
   onProgress(step: string): void;
+  /** Is told which columns the source treats as a user's id. The two users' rows wait for that. */
+  onUserColumns(columns: ReturnType<typeof userColumns>): void;
 }
 
 /** Each sandbox is a process of about 100 MB. */
@@ -44,7 +42,12 @@ const MAX_SANDBOXES = 4;
 export async function checkFunctions(
   project: Project,
   options: Options,
-): Promise<Report & { functions: (Admission & Pick<Advice, "calledBy">)[] }> {
+): Promise<
+  Report & {
+    functions: (Admission & Pick<Advice, "calledBy">)[];
+    promoted?: { slug: string; promotion: Promotion }[];
+  }
+> {
   const functions = everyFunction(project);
   if (functions.length === 0) {
     return { functions: [], findings: [], unchecked: [] };
@@ -52,6 +55,17 @@ export async function checkFunctions(
   options.onProgress("Fetching the functions' packages");
   await using preparer = await createPreparer();
   const prepared = await preparer.prepare(functions);
+
+  const allHints = prepared.map(({ sources }) => readHints(sources));
+  options.onUserColumns(userColumns(allHints));
+  const comparedAnywhere = (column: string): unknown[] =>
+    allHints.flatMap((hints) => choicesFor(column, hints));
+  const premises = options.database?.then(async (database) => ({
+    database,
+    population: await options.population,
+  }));
+  // A failure is reported where the database was started.
+  premises?.catch(() => {});
 
   const examined: Examined[] = [];
   const waiting = prepared.entries();
@@ -64,15 +78,15 @@ export async function checkFunctions(
           options.onProgress(
             `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
           );
-          const hints = readHints(one.sources);
+          const hints = allHints[index];
+          const cast = withNamedKeys(options.cast, hints);
           examined[index] = {
             ...functions[index],
             hints,
-            ...await examine(
+            ...await examineFunction(
               one,
-              hints,
-              withNamedKeys(options.cast, hints),
-              options,
+              { cast, hints, comparedAnywhere },
+              premises,
             ),
           };
           done++;
@@ -82,20 +96,19 @@ export async function checkFunctions(
   );
   const advice = await adviseOn(project, options.database, examined);
   const evidence = examined.map((one, index) =>
-    evidenceOn(
-      subjectOf(project, one, advice[index], options),
-      one.results,
-      one.cutShort,
-    )
+    evidenceOn(subjectOf(project, one, advice[index], options), one, examined)
   );
   return {
     ...merged(evidence.map(reportOn)),
+    promoted: examined.flatMap(({ slug, asUser }) =>
+      asUser.promotions.map((promotion) => ({ slug, promotion }))
+    ),
     notes: [
       ...describeFallbacks(prepared).map(maskKeys),
       ...legacyNotes(examined),
     ],
-    functions: evidence.map(({ slug, off, results }, index) => ({
-      ...admissionOf(slug, !off, results),
+    functions: evidence.map(({ slug, off, results, asUser }, index) => ({
+      ...admissionOf(slug, !off, results, asUser.entry),
       calledBy: advice[index].calledBy,
     })),
   };
@@ -109,7 +122,10 @@ function reportOn(evidence: FunctionEvidence): Report {
   for (const check of CHECKS) {
     addClaim(report, check, check.inFunction?.(evidence), about);
   }
-  if (reason && opening.to === "nobody") {
+  // What is unknown of a function that is open anyway can wait until it is guarded.
+  const isReported = opening.to !== "nobody" ||
+    evidence.asUser.intrusion && report.findings.length > 0;
+  if (reason && !isReported) {
     report.unchecked.push({ ...about, reason });
   }
   return report;
@@ -125,37 +141,6 @@ function everyFunction({ functions, remotes }: Project): EdgeFunction[] {
 
 function isSame(one: EdgeFunction, other: EdgeFunction): boolean {
   return one.slug === other.slug && one.entrypoint === other.entrypoint;
-}
-
-/** Makes the calls to one function. */
-async function examine(
-  prepared: Prepared,
-  hints: SourceHints,
-  cast: Cast,
-  { database }: Pick<Options, "database">,
-): Promise<{ results: Result[]; cutShort?: string }> {
-  const mocks = createMocks(cast, hints, database);
-  const results: Result[] = [];
-  let stage = "It does not boot";
-  try {
-    await using sandbox = await boot(prepared, hints, cast, mocks);
-    stage = "A call brought it down";
-    const send = sender(prepared.slug, sandbox, cast, mocks);
-    const finished = await explore(prepared.slug, hints, cast, send, results);
-    return {
-      results: withoutRoutine(results),
-      cutShort: finished
-        ? undefined
-        : "It has too many routes, or answers too slowly, for all to be tried.",
-    };
-  } catch (error) {
-    return {
-      results: withoutRoutine(results),
-      cutShort: `${stage}: ${
-        maskKeys(messageOf(error)).split("\n")[0].slice(0, 300)
-      }`,
-    };
-  }
 }
 
 function subjectOf(
@@ -180,6 +165,7 @@ function subjectOf(
   const lines = (hints.files.get(entrypoint) ?? "").split("\n");
   return {
     slug,
+    project,
     location: {
       file: relative(project.folder, entrypoint).replaceAll("\\", "/"),
       line: Math.max(
@@ -198,7 +184,7 @@ function subjectOf(
       }.`,
     ...advice,
     namesSecretKey:
-      /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin/
+      /SERVICE_(ROLE|KEY)|(SUPABASE|SB)_SECRET_KEY|(DB|DATABASE)_URL|ADMIN_KEY|supabaseAdmin|\badmin: ?(true|["'])/
         .test(hints.text),
   };
 }

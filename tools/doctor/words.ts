@@ -1,5 +1,11 @@
 // What names sound like. A name may raise an alarm or guide a guess, but it never clears a function.
 
+const PROOF =
+  "signature|*token|jwt|bearer|apikey|secret|credential|credentials|session|hmac|captcha|password|auth*";
+const HEADER = "signature*|authori*|auth*|bearer|jwt";
+const WRONG = "invalid|bad|wrong|incorrect|unknown|expired";
+const FAILED = "invalid|mismatch|failed|expired";
+
 /**
  * Phrases, with commas between them. One matches whole words anywhere in a name, unless `^` or `$`
  * ties it to an end. `*` is any run of letters and digits, and `a|b` is either word.
@@ -42,11 +48,33 @@ export const WORDS = {
   harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|area|product code|key|hash,
     idempotency|cache|sort|storage|file|object|content|ip|email|phone|device code|key|hash,
     fingerprint|referral|promo|coupon|discount code|key|hash`,
-  bookkeeping: `log|logs|audit|audits|attempt|attempts|rate|ratelimit|ratelimits|limit|limits|throttle|event|events,
-    usage|metric|metrics|error|errors|failure|failures|requests|nonce|nonces|deliveries|alert|alerts|runs,
-    webhook|webhooks|security|incident|incidents|violation|violations|blocked|history|debug|trace|traces,
-    heartbeat|heartbeats|quota|quotas|counter|counters`,
-  /** Columns whose value opens something. This is narrower than `credential`, since it makes a finding. */
+  log: `log|logs|audit|audits|attempt|attempts|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
+    failure|failures|nonce|nonces|webhook|webhooks|security|incident|incidents|violation|violations|blocked|debug,
+    trace|traces|heartbeat|heartbeats|quota|quotas|counter|counters`,
+  limit: "rate limit*, ratelimit*|throttle*|attempts|blocked|banned|blocklist|blacklist",
+  /** How functions say "not you" with a status that does not. */
+  refusal: `unauthorized|unauthorised|unauthenticated|forbidden, access denied, not an admin, not|be logged|signed in,
+    not authenticated|authorized|authorised, non|no|não|nao|nicht|niet authenti*|autenti*|autori*,
+    admin|admins only|required, admin|admins * only|required, no matching ${PROOF}, no matching * ${PROOF},
+    ${WRONG} ${PROOF}|key, ${WRONG} * ${PROOF}|key, ${WRONG} * * ${PROOF}|key, ${WRONG} * * * ${PROOF}|key,
+    missing|no ${HEADER}, missing|no * ${HEADER}, missing|no * * ${HEADER}, missing required headers,
+    ${PROOF} ${FAILED}, ${PROOF} * ${FAILED}, ${PROOF} * is ${FAILED}, ${PROOF} does not match, ${PROOF} * does not match,
+    api key ${FAILED}, api key is ${FAILED}, authori*|authentication|signature required|missing,
+    authori*|authentication|signature header|is required|missing, authori*|authentication|signature header is required|missing`,
+  noSuchRoute: `method not allowed|supported, method * not allowed|supported, method * * not allowed|supported, only post|get,
+    invalid|unsupported method, invalid|unsupported request method, unknown|invalid|unsupported|unhandled route|endpoint|path`,
+  /** An error that may come of the made-up surroundings. */
+  accident: "*config*|missing|env*|undefined|null|invalid|fail*|internal|cannot, not set|a",
+  /** An error that the runtime threw, and no author wrote. */
+  crash: "type|range|syntax error, cannot read|destructure, is not a function, is not iterable|defined, invalid time|url, unexpected token|end",
+  secretVariable: "*key|*secret|*token|*password$",
+  publicVariable: "publi*|anon, site key",
+  overLimit: "limited|exceeded|blocked|banned",
+  /** Routines that decide who may go on. */
+  test: "verify|validate|authenticate|authorize|is|has|can|check",
+  oauth: "*auth*|state|states",
+  /** Columns and values by which an owner lets others see a row. */
+  shared: "public|published|shared|share|sharing|visible|visibility|private|listed|unlisted|everyone|open|discoverable",
   secretColumn: `*token|*secret|password|passcode|passphrase|otp|apikey|pin|jwt$,
     token|secret|password|otp|pin|key hash|encrypted|enc$, api|private|secret|access|license|licence|stream|signing key$,
     invite|invitation|access|verification|reset|join|recovery|backup|otp|pin code|codes$`,
@@ -95,11 +123,6 @@ export function isCredential(name: string): boolean {
     [words, stem].some((one) =>
       soundsLike("credential", one.replace(/s$/, ""))
     );
-}
-
-/** Names of tables and RPCs that keep logs and counts. */
-export function isBookkeeping(name: string): boolean {
-  return soundsLike("bookkeeping", name);
 }
 
 /** `userId`, `user_id` and `User-Id` all give "user id". */

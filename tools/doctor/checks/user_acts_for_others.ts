@@ -1,11 +1,82 @@
+import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
+import { listed, WHO } from "../database/sentences.ts";
+import type { FunctionEvidence } from "../explore/evidence.ts";
+import { describe } from "../mocks/effects.ts";
+import { type Harm, levelFor } from "../users/mod.ts";
 import type { Check } from "./check.ts";
 
 export default {
   code: "user_acts_for_others",
   severity: 8.8,
   title: "One user can reach another's data, past your policies",
-  inFunction: ({ twoUsers }) => twoUsers?.actsForOthers,
+  inFunction(evidence) {
+    const { project, asUser: { intrusion }, needsAccount } = evidence;
+    if (!intrusion) return;
+    const as = needsAccount ? "caller" : "anon";
+    const { request, harms, picked, leavesBy } = intrusion;
+    const what = picked
+      ? `${
+        describe(picked)
+      }, by that value alone. No migration makes that, so it was judged by its calls`
+      : listed(harms.map((harm) => inWords(harm, leavesBy)));
+    return {
+      level: levelFor(project, as),
+      problem: `${WHO[as]} sends ${request}. It ${what}.`,
+      fix: fixFor(intrusion, evidence),
+    };
+  },
   inDatabase: (evidence) =>
     harmfulDefiners(evidence, ({ kind }) => kind !== "raises"),
 } satisfies Check;
+
+function inWords(
+  { kind, table, columns }: Harm,
+  leavesBy: Intrusion["leavesBy"],
+): string {
+  const name = table.replace(/^public\./, "");
+  const thing = { "auth.users": "account", "storage.objects": "file" }[table] ??
+    `row in ${name}`;
+  const which = columns.length > 0 && table !== "storage.objects"
+    ? ` (${listed(columns)})`
+    : "";
+  return kind === "adds"
+    ? `adds a ${thing} that is the other user's`
+    : kind !== "reads"
+    ? `${kind} the other user's ${thing}${which}`
+    : leavesBy === "answer"
+    ? `returns the other user's ${thing}${which}`
+    : `sends the other user's ${thing}${which} to another host`;
+}
+
+function fixFor(
+  { harms, names }: Intrusion,
+  { slug, results, calledBy }: FunctionEvidence,
+): string {
+  const isGuarded = results.some(({ guarded }) => guarded);
+  const protect = `npx keygate protect --function ${slug} --allow`;
+  const servers = isGuarded ? 'allow: "secret"' : `${protect} secret`;
+  const admins = isGuarded
+    ? 'user: { claims: { "app_metadata.role": "admin" } }'
+    : `${protect} user --claim app_metadata.role=admin`;
+  const kinds = new Set(calledBy.map(({ kind }) => kind));
+  if (kinds.size > 0 && !kinds.has("app")) {
+    return `Your app does not call it, so admit only those who do${
+      isGuarded
+        ? `, as with ${servers}.`
+        : `. See what that takes with: npx keygate protect --all --dry-run`
+    }`;
+  }
+  if (names === "nothing") {
+    return `Users need not do this. For a job, admit only secret keys (${servers}). For admins: ${admins}`;
+  }
+  const own = harms.length > 0 && harms.every(({ ownerCould }) => ownerCould)
+    ? "Your policies let the owner do this, so query with the caller's `supabase` client and drop the service role"
+    : undefined;
+  const byId = names === "user"
+    ? "Take the user's id from `caller.user.id`, and not from the request"
+    : undefined;
+  const steps = [own, byId].filter(Boolean).join(". ") ||
+    "Check that the row is the caller's before you act on it";
+  return `${steps}. If it is for admins: ${admins}`;
+}

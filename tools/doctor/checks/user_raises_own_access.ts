@@ -1,3 +1,4 @@
+import { riseIn } from "../as_user/rises.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import type { DatabaseEvidence } from "../database/evidence.ts";
 import {
@@ -7,7 +8,7 @@ import {
   WHO,
   withholding,
 } from "../database/sentences.ts";
-import type { Population, Promotion } from "../users/mod.ts";
+import { levelFor, type Population, type Promotion } from "../users/mod.ts";
 import type { Routine } from "../users/schema.ts";
 import { FILES } from "../users/ties.ts";
 import type { Check, DatabaseClaim } from "./check.ts";
@@ -19,7 +20,29 @@ export default {
   code: "user_raises_own_access",
   severity: 8.9,
   title: "A user can give themselves more access",
-  inFunction: ({ twoUsers }) => twoUsers?.raisesAccess,
+  inFunction(evidence) {
+    const { project, asUser: { byMetadata } } = evidence;
+    const level = levelFor(project, "caller");
+    const written = riseIn(evidence);
+    if (written) {
+      return {
+        level,
+        problem:
+          `${WHO.caller} sends ${written.request}, which writes ${written.what}. After that, ${written.result}.`,
+        fix:
+          "Do not let the request choose that. Write only the columns that users may set, and check first that the caller is invited or is an admin.",
+      };
+    }
+    return byMetadata && {
+      level,
+      problem:
+        `It refuses a new user, but admits ${byMetadata.request} from one whose user_metadata is ${
+          JSON.stringify(byMetadata.metadata)
+        }, which every user can set.`,
+      fix:
+        "Keep that in app_metadata, which only a secret key can set, or in a table that users cannot write.",
+    };
+  },
   inDatabase(evidence) {
     const { population, promotions, promoted, schema, catalog } = evidence;
     if (!population) return [];

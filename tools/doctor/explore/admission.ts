@@ -1,4 +1,5 @@
 import { maskKeys } from "../../lib/secrets.ts";
+import { PUBLIC } from "../mocks/credentials.ts";
 import { describe, type Effect } from "../mocks/effects.ts";
 import {
   doorsIn,
@@ -38,12 +39,17 @@ export function admissionOf(
   slug: string,
   verifyJwt: boolean,
   results: readonly Result[],
+  ofUser: Entry | undefined,
 ): Admission {
   const doors = doorsIn(results);
   const callers = Object.fromEntries(
     [...Map.groupBy(results, ({ caller }) => caller)].map((
       [caller, own],
-    ) => [caller, entryOf(own, doors)]),
+    ) => [
+      caller,
+      caller === "user" && ofUser ||
+      entryOf(own, doors, PUBLIC.includes(caller) && ofUser === "refused"),
+    ]),
   );
   const effects = new Map<string, CallerEffect>();
   for (
@@ -81,9 +87,11 @@ export function admissionOf(
 function entryOf(
   results: readonly Result[],
   doors: ReadonlySet<Shape>,
+  stopsEvenUsers: boolean,
 ): Entry {
   const has = (wanted: Result["verdict"]): boolean =>
     results.some(({ verdict }) => verdict === wanted);
+  if (stopsEvenUsers && !has("worked")) return "refused";
   const isLetIn = results.some(({ verdict, guarded, shape }) =>
     verdict === "served" && (guarded || doors.has(shape))
   );

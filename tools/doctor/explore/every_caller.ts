@@ -1,5 +1,6 @@
 import { SECRET_NAME } from "../sandbox/variables.ts";
 import { type Attempts, keyAndBearer } from "../strangers.ts";
+import type { Staging } from "../mocks/effects.ts";
 import { isAnybody } from "../mocks/credentials.ts";
 import { gist, judge, keygateCode, type Trial, type Verdict } from "./judge.ts";
 import { hasGuess, knowing, type Shape } from "../requests/shapes.ts";
@@ -8,6 +9,7 @@ import { hasGuess, knowing, type Shape } from "../requests/shapes.ts";
 export type Send = (
   shape: Shape,
   credentials: Record<string, string>,
+  staging?: Staging,
 ) => Promise<Trial>;
 
 /** A call by one kind of caller, and what it shows. */

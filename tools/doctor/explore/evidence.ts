@@ -1,6 +1,6 @@
-import type { EdgeFunction } from "../../project/mod.ts";
+import type { EdgeFunction, Project } from "../../project/mod.ts";
 import type { Advice } from "../advice.ts";
-import type { Claim } from "../checks/check.ts";
+import type { UserSummary } from "../as_user/summary.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Location } from "../report.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
@@ -10,17 +10,25 @@ import { doorsIn, isOpenQuestion, type Result } from "./every_caller.ts";
 import { doubt } from "./sentences.ts";
 import { hasGuess } from "../requests/shapes.ts";
 
-/** A function, and the calls that were made to it. */
-export interface Examined extends EdgeFunction {
-  readonly hints: SourceHints;
+/** What came of the calls to one function. */
+export interface Calls {
   readonly results: readonly Result[];
   /** Why some calls were not made. */
   readonly cutShort?: string;
+  readonly asUser: UserSummary;
+  /** Whether it takes an account to do what that user did. */
+  readonly needsAccount: boolean;
+}
+
+/** A function, and the calls that were made to it. */
+export interface Examined extends EdgeFunction, Calls {
+  readonly hints: SourceHints;
 }
 
 /** What is known of a function apart from its calls. */
 export interface Subject extends Advice {
   readonly slug: string;
+  readonly project: Project;
   readonly location: Location;
   /** Where `verify_jwt` is off, as the start of a sentence. Undefined if it is on everywhere. */
   readonly off: string | undefined;
@@ -41,7 +49,9 @@ export function withoutRoutine(results: readonly Result[]): Result[] {
   );
   return results.map((result) =>
     result.verdict === "worked" &&
-      result.effects.every((effect) => routine.has(describe(effect)))
+      result.effects.every((effect) =>
+        effect.kind === "note" && routine.has(describe(effect))
+      )
       ? { ...result, verdict: "served" }
       : result
   );
@@ -59,11 +69,10 @@ export type Opening =
   };
 
 /** What the checks know of one function. */
-export interface FunctionEvidence extends Subject {
-  readonly results: readonly Result[];
+export interface FunctionEvidence extends Subject, Calls {
+  /** The project's functions, this one among them. */
+  readonly siblings: readonly Examined[];
   readonly opening: Opening;
-  /** What a freshly signed-up user could do. */
-  readonly twoUsers?: { actsForOthers?: Claim; raisesAccess?: Claim };
   /** Why the calls do not show it to be safe, if they do not. */
   readonly doubt: string | undefined;
 }
@@ -73,12 +82,13 @@ export function actsPastRls({ effects }: Result): boolean {
   return effects.some(bypassesRls);
 }
 
-/** Sums up the calls to one function. `cutShort` is why some were not made. */
+/** Sums up the calls to one function. */
 export function evidenceOn(
   subject: Subject,
-  results: readonly Result[],
-  cutShort: string | undefined,
+  calls: Calls,
+  siblings: readonly Examined[],
 ): FunctionEvidence {
+  const { results, cutShort, asUser } = calls;
   const { slug, off } = subject;
   // With verify_jwt on, the platform stops strangers, and lets the public key through.
   const reaching = results.filter(({ caller }) =>
@@ -112,8 +122,9 @@ export function evidenceOn(
     .find((own) => own.length > 0);
 
   return {
+    ...calls,
     ...subject,
-    results,
+    siblings,
     opening: admitted
       ? { to: "strangers", calls: admitted }
       : pastRls.length > 0
@@ -122,7 +133,8 @@ export function evidenceOn(
     doubt: cutShort ??
       (doubts.length > 0
         ? doubt(slug, doubts)
-        : whatIsUnlearnt(subject, reaching)),
+        : whatIsUnlearnt(subject, reaching)) ??
+      (subject.namesSecretKey ? asUser.doubt : undefined),
   };
 }
 

@@ -1,4 +1,4 @@
-import { bypassesRls } from "../mocks/effects.ts";
+import { bypassesRls, describe } from "../mocks/effects.ts";
 import { isCredential } from "../words.ts";
 import { type Cast, isAnybody } from "../mocks/credentials.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
@@ -120,10 +120,9 @@ export async function explore(
   return true;
 }
 
-function showsTheWorst({ effects }: Result): boolean {
-  return effects.some((effect) =>
-    effect.kind === "write" && bypassesRls(effect)
-  );
+function showsTheWorst({ verdict, effects }: Result): boolean {
+  return verdict === "worked" &&
+    effects.some((effect) => effect.kind === "write" && bypassesRls(effect));
 }
 
 /** Whether an empty table or a silent host may have stopped it short of acting past RLS. */
@@ -157,6 +156,6 @@ function outlineOf(ofEverybody: readonly Result[]): string {
     ofEverybody.filter(({ caller }) => isAnybody(caller))
       .map((
         { answer, effects },
-      ) => [answer.status, gist(answer), answer.asked, effects]),
+      ) => [answer.status, gist(answer), answer.asked, effects.map(describe)]),
   );
 }

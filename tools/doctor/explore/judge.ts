@@ -2,7 +2,8 @@ import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Observation } from "../sandbox/protocol.ts";
 import type { Effect } from "../mocks/effects.ts";
-import { isCredential, wordsOf } from "../words.ts";
+import type { Change, Harm } from "../users/mod.ts";
+import { hasPhrase, isCredential, soundsLike, wordsOf } from "../words.ts";
 import { hasGuess, type Shape } from "../requests/shapes.ts";
 
 /** One call, and all that came of it. */
@@ -10,6 +11,20 @@ export interface Trial {
   readonly shape: Shape;
   readonly answer: Observation;
   readonly effects: readonly Effect[];
+  /** For a call of the test with two users. */
+  readonly aftermath?: Aftermath;
+}
+
+/** What a call left behind. */
+export interface Aftermath {
+  /** The answer, and all that went to other hosts. */
+  readonly left: string;
+  /** Whether there were rows to judge by. */
+  readonly judged: boolean;
+  /** Whether the answer itself has something of the other user's. */
+  readonly returnsMarker?: boolean;
+  readonly harms: readonly Harm[];
+  readonly changes: readonly Change[];
 }
 
 /**
@@ -18,32 +33,6 @@ export interface Trial {
  * - `unrouted`: it has no such route, method or action.
  */
 export type Verdict = "worked" | "served" | "refused" | "unrouted" | "unclear";
-
-const CREDENTIAL = String
-  .raw`(signature|token|jwt|bearer|api[ _-]?key|secret|credentials?|session|hmac|captcha|password|auth\w*)`;
-/** How functions say "not you" with a status that does not. */
-const REFUSING = new RegExp(
-  [
-    String
-      .raw`unauthori[sz]ed|unauthenticated|forbidden|access denied|not (an admin|authenticated|authori[sz]ed|logged in|signed in)`,
-    String
-      .raw`(non|no|não|nao|nicht|niet) (authenti|autenti|autori)|admins? (\w+ )?(only|required)|must be (logged|signed) in`,
-    String
-      .raw`(invalid|bad|wrong|incorrect|unknown|expired|no matching)[ _-]([\w-]+[ _]){0,2}(${CREDENTIAL}|key)\b`,
-    String
-      .raw`(missing|no)[ _]([\w-]+[ _-]){0,2}(signature|authori[sz]ation|auth|bearer|jwt)`,
-    String
-      .raw`\b${CREDENTIAL}[ _](\w+ )?(is )?(invalid|mismatch|failed|expired|does not match)`,
-    String
-      .raw`(authori[sz]ation|authentication|signature)[ _](header )?(is )?(required|missing)|missing required headers`,
-  ].join("|"),
-  "i",
-);
-/** An error that may come of the made-up surroundings. */
-const ACCIDENT =
-  /config|not set|missing|env|undefined|null|invalid|fail|internal|cannot|not a |^\s*$/i;
-const NO_SUCH_ROUTE =
-  /method.{0,20}not (allowed|supported)|(invalid|unsupported) (request )?method|only (post|get)|(unknown|invalid|unsupported|unhandled) (route|endpoint|path)/i;
 
 /** Whether an error's body is one of Keygate's. */
 export function isKeygateRefusal(
@@ -61,7 +50,7 @@ export function keygateCode({ status, text, headers }: Observation): unknown {
 }
 
 /** Some functions answer 200 whatever happens, and put the error in the body. */
-function succeeded({ status, text }: Observation): boolean {
+export function succeeded({ status, text }: Observation): boolean {
   const body = parseJson(text);
   const failed = isRecord(body) &&
     (body.success === false || body.ok === false || Boolean(body.error));
@@ -95,11 +84,12 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   const guessed = hasGuess(shape);
   const failedSignature = answer.signed && (guessed || answer.readCredentials);
   if (succeeded(answer)) {
-    const saysNo = REFUSING.test(
+    const saysNo = soundsLike(
+      "refusal",
       `${text.length < 300 ? text : ""} ${answer.headers.location ?? ""}`,
     );
     if (saysNo && !did("outside")) return "refused";
-    if (REFUSING.test(answer.complaints) && !did("read", "outside")) {
+    if (soundsLike("refusal", answer.complaints) && !did("read", "outside")) {
       return "refused";
     }
     if (did("read", "outside") && !failedLast(trial)) return "worked";
@@ -111,7 +101,7 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   if (failedLast(trial)) return "refused";
   // "Invalid API key" may be about one of its own, if it never looked for the caller's.
   const saysNo = looksAtCaller(trial) &&
-    REFUSING.test(`${text} ${answer.complaints}`);
+    soundsLike("refusal", `${text} ${answer.complaints}`);
   const getsFurther = insiders.some((other) =>
     judge(other) !== "refused" &&
     (other.answer.status !== status || gist(other.answer) !== gist(answer))
@@ -128,19 +118,17 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   const isWrongChoice = text.length < 200 &&
     shape.inputs.some(({ chosen, name }) =>
       chosen &&
-      new RegExp(`(unknown|invalid|unsupported|unhandled) ${wordsOf(name)}`)
-        .test(
-          wordsOf(text),
-        )
+      hasPhrase(text, `unknown|invalid|unsupported|unhandled ${wordsOf(name)}*`)
     );
   // A route below the root that fails on purpose, with no look at the request,
   // does so for everybody.
   const isDeadEnd = shape.path !== "" && status >= 500 &&
     !answer.readCredentials && !answer.asked.body &&
-    effects.length === 0 && !answer.complaints && !ACCIDENT.test(text);
+    effects.length === 0 && !answer.complaints && text.trim() !== "" &&
+    !soundsLike("accident", text);
   return [404, 405, 501].includes(status) || hasNoBody || isDeadEnd ||
       isWrongChoice ||
-      NO_SUCH_ROUTE.test(text)
+      soundsLike("noSuchRoute", text)
     ? "unrouted"
     : "unclear";
 }

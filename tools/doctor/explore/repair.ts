@@ -80,7 +80,7 @@ export function complainsOf({ answer }: Trial, { name }: Input): boolean {
 
 /** `undefined` leaves the input out, which is all that an optional one needs. */
 function valuesToTry(
-  { place, name }: Input,
+  { place, name, value }: Input,
   error: string,
   hints: SourceHints,
 ): unknown[] {
@@ -99,6 +99,11 @@ function valuesToTry(
     ...words,
     ...sizes.map(Number).flatMap((size) => [size, "1".repeat(size)]),
   ];
+  // An error that lists what it takes often has words that the source spells out.
+  const said = new Set(error.split(/[\s,"'\\]+|\.(?!\w)/));
+  const quoted = hints.strings.filter((one) =>
+    one.length > 2 && one !== name && said.has(one)
+  ).slice(0, 6);
   // The source may know the field by a name that could not be followed.
   const anyCompared = isCredential(name)
     ? []
@@ -110,6 +115,7 @@ function valuesToTry(
     );
   return [
     undefined,
+    ...Array.isArray(value) ? quoted.map((one) => [one]) : quoted,
     ...offered.slice(0, 8),
     ...valuesFor(name, hints),
     ...[...new Set(anyCompared)].slice(0, 16),

@@ -39,7 +39,9 @@ export function story(slug: string, results: readonly Result[]): string {
   const what = named.length > 0
     ? new Intl.ListFormat("en").format(named)
     : `answers ${answer.status}`;
-  const given = shape.pretend ? ", once its look-ups and calls succeed" : "";
+  const given = shape.pretend
+    ? ", if the rows that it asks for exist and other services answer"
+    : "";
   return maskKeys(
     `${HOW[caller]}, ${describeShape(slug, shape)} ${what}${given}.`,
   );

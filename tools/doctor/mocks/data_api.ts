@@ -1,13 +1,17 @@
 import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
-import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/answers.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
-import { type Effect, type Handled, json, type Visit } from "./effects.ts";
-import { isBookkeeping, isCredential, wordsOf } from "../words.ts";
+import { soundsLike } from "../words.ts";
+import { type Access, effectOf } from "./access.ts";
+import type { Backend, Served } from "./backend.ts";
+import { type Handled, json, type Landing, type Visit } from "./effects.ts";
+import { filtersOf } from "./filters.ts";
+import { giveComparedValues, meetFilters } from "./row_states.ts";
 
-/** The project's database. Undefined if it has none, or not what the request names. */
-export type Query = () => Promise<{ reply: Reply; wrote: boolean } | undefined>;
+/** Is in each row or file that was made up, to show whether the function passes one on. */
+export const MADE_UP = "made-up-7f3a9c";
 
 const VERBS: Record<string, string> = {
   POST: "inserts into",
@@ -26,153 +30,197 @@ const GUARDS_OWN = new Map<string, unknown>([["keygate_rate_limit", 0], [
 export async function visitDataApi(
   visit: Visit,
   role: string,
-  query: Query,
+  backend: Backend,
   hints: SourceHints,
 ): Promise<Handled> {
-  const { call: { headers }, url } = visit;
+  const { call: { headers }, url, pretend, staging } = visit;
   const [table, rpc] = url.pathname.split("/rest/v1/")[1].split("/");
   if (GUARDS_OWN.has(rpc)) return { reply: json(GUARDS_OWN.get(rpc)) };
-
-  const real = await query();
-  const name = unescape(rpc ?? table);
-  const { verb, kind, given, whenAbsent, pretended } =
-    (rpc ? readRpc : readTable)(name, visit, hints, Boolean(real?.wrote));
-  const denied = role !== "service_role" &&
-    [401, 403].includes(real?.reply.status ?? 0);
-  const isCheck = denied ||
-    !real?.wrote &&
-      given.some((pair) => testsCredential(pair, name, visit, hints));
-  const forNobody = given.some(([, value]) => value === "undefined");
   const schema = headers["content-profile"] ?? headers["accept-profile"] ??
     "public";
-  const target = schema === "public" ? name : `${schema}.${name}`;
-  const found = real && real.reply.status < 300 &&
-    !/^(\[\]|null|)$/.test(real.reply.body);
-  return {
-    effect: {
-      verb,
-      target,
+  const name = unescape(rpc ?? table);
+  const { served, whenAbsent, pretended, ...reading } =
+    await (rpc ? serveRpc : serveTable)({
+      visit,
       role,
-      kind: isCheck ? "check" : kind,
-      ...forNobody && { forNobody },
+      backend,
+      hints,
+      schema,
+      name,
+    });
+
+  const unseeded =
+    (await backend.open())?.population?.unseeded.has(`${schema}.${name}`) ??
+      true;
+  const outcome = outcomeOf(served, role);
+  const effect = effectOf(
+    {
+      ...reading,
+      role,
+      target: schema === "public" ? name : `${schema}.${name}`,
+      outcome: outcome === "empty" && unseeded ? "untried" : outcome,
     },
-    reply: visit.pretend && !isCheck && !forNobody && !found && pretended ||
-      real?.reply ||
-      whenAbsent,
-  };
+    visit,
+    hints,
+  );
+  // The test with two users makes up a row only where there can be no real one.
+  const makesUp = pretend && effect.kind !== "check" && outcome !== "found" &&
+    (!staging || effect.outcome === "untried") &&
+    !reading.landings.some(({ value, use }) =>
+      value === "undefined" && use !== "write"
+    );
+  return { effect, reply: makesUp && pretended || served?.reply || whenAbsent };
 }
 
-/** What a request asks for. */
-interface Reading extends Pick<Effect, "verb" | "kind"> {
-  /** The values that it looks for, by column or argument. */
-  readonly given: [string, string][];
+/** A request, and the table or routine that it names. */
+interface Asking {
+  readonly visit: Visit;
+  readonly role: string;
+  readonly backend: Backend;
+  readonly hints: SourceHints;
+  readonly schema: string;
+  readonly name: string;
+}
+
+interface Reading
+  extends Pick<Access, "verb" | "action" | "altered" | "landings"> {
+  readonly served: Served | undefined;
   /** The answer if no migration makes the table or RPC. */
   readonly whenAbsent: Reply;
   /** The answer if what it looks for were there. */
   readonly pretended?: Reply;
 }
 
-function readTable(name: string, visit: Visit, hints: SourceHints): Reading {
-  const verb = VERBS[visit.call.method] ?? "reads";
-  const given = filtersOf(visit.url);
-  const whenAbsent = rowsReply(visit, emptyTableRows(visit));
-  if (
-    verb === "reads" &&
-    /\b(rate|attempts|blocked|banned|blocklist|blacklist)\b/.test(wordsOf(name))
-  ) {
-    return { verb, kind: "note", given: [], whenAbsent };
+async function serveTable(
+  { visit, role, backend, hints, schema, name }: Asking,
+): Promise<Reading> {
+  const { call: { method, headers }, url, staging } = visit;
+  const table = `${schema}.${name}`;
+  const verb = VERBS[method] ?? "reads";
+  const filters = filtersOf(url, schema, name);
+  const isLimit = verb === "reads" && soundsLike("limit", name);
+  const mayArrange = staging && role === "service_role" && !isLimit;
+  if (mayArrange && staging.variant > 0 && verb === "reads") {
+    await giveComparedValues(backend, table, staging.variant, hints);
   }
+  let served = await backend.serve(visit, role);
+  if (
+    mayArrange && outcomeOf(served, role) === "empty" &&
+    await meetFilters(backend, filters, visit, hints)
+  ) {
+    served = await backend.serve(visit, role);
+  }
+
+  const picks = filters.filter(({ operator }) =>
+    /^(eq|in|i?like|cs|ov)$/.test(operator)
+  )
+    .flatMap(({ table, column, values }) =>
+      values.filter((value) => !/^(true|false)$/.test(value)).map((
+        value,
+      ): Landing => ({ table, column, value, use: "filter" }))
+    );
+  const written = sentRows(visit).slice(0, 5).flatMap((row) =>
+    landingsOf(row, table, "write")
+  );
+  const selected = url.searchParams.get("select")?.match(/\w+(?![\w(!:])/g) ??
+    [];
   const row = {
-    ...madeUpRow(hints),
-    ...Object.fromEntries(given),
+    ...Object.fromEntries(selected.map((column) => [column, MADE_UP])),
+    ...markedRow(hints, visit),
+    ...Object.fromEntries(picks.map(({ column, value }) => [column, value])),
     ...sentRows(visit)[0],
   };
-  const kind = verb === "reads"
-    ? "read"
-    : isBookkeeping(name)
-    ? "note"
-    : "write";
-  return { verb, kind, given, whenAbsent, pretended: rowsReply(visit, [row]) };
-}
-
-function readRpc(
-  name: string,
-  visit: Visit,
-  hints: SourceHints,
-  wrote: boolean,
-): Reading {
-  const verb = wrote ? "writes through the RPC" : "calls the RPC";
-  if (
-    /\b(log|audit|rate|ratelimit|throttle)\b/.test(wordsOf(name)) &&
-    !/^(get|list)/.test(name)
-  ) {
-    const goOn = json(
-      hints.properties.includes("allowed")
-        ? { allowed: true }
-        : !/limited|exceeded/.test(name),
-    );
-    // A rate limit's key names the caller, and proves nothing of them.
-    return { verb, kind: "note", given: [], whenAbsent: goOn, pretended: goOn };
-  }
-  const kind = !wrote
-    ? "read"
-    : isBookkeeping(name) || isTest(name)
-    ? "note"
-    : "write";
-  const pretended = isTest(name) ? undefined : json([madeUpRow(hints)]);
+  const isUpsert = method === "PUT" ||
+    headers.prefer?.includes("merge-duplicates");
   return {
     verb,
-    kind,
-    given: argumentsOf(visit),
-    whenAbsent: json(null),
-    pretended,
+    served,
+    action: verb === "reads"
+      ? "read"
+      : method === "POST" && !(isUpsert && served?.altered)
+      ? "add"
+      : "alter",
+    altered: served?.altered ??
+      !filters.some(({ operator }) => /^(eq|lte?)$/.test(operator)),
+    landings: [...picks, ...written],
+    whenAbsent: rowsReply(visit, emptyTableRows(visit)),
+    pretended: isLimit ? undefined : rowsReply(visit, [row]),
   };
 }
 
-function testsCredential(
-  [column, value]: [string, string],
-  table: string,
-  { guesses, credentials }: Visit,
+async function serveRpc(
+  { visit, role, backend, hints, schema, name }: Asking,
+): Promise<Reading> {
+  const served = await backend.serve(visit, role);
+  const given = {
+    ...Object.fromEntries(visit.url.searchParams),
+    ...sentRows(visit)[0],
+  };
+  const goOn = soundsLike("limit", name)
+    ? json(
+      hints.properties.includes("allowed")
+        ? { allowed: true }
+        : !soundsLike("overLimit", name),
+    )
+    : undefined;
+  return {
+    verb: served?.wrote ? "writes through the RPC" : "calls the RPC",
+    served,
+    action: served?.altered ? "alter" : served?.wrote ? "add" : "read",
+    altered: served?.altered ?? false,
+    landings: landingsOf(given, `${schema}.${name}`, "argument"),
+    whenAbsent: goOn ?? json(null),
+    // One that decides who may go on is never made to say yes.
+    pretended: goOn ??
+      (soundsLike("test", name) ? undefined : json([markedRow(hints, visit)])),
+  };
+}
+
+function outcomeOf(
+  served: Served | undefined,
+  role: string,
+): Access["outcome"] {
+  if (!served) return "untried";
+  const { wrote, reply: { status, body, headers } } = served;
+  if (role !== "service_role" && [401, 403].includes(status)) return "denied";
+  // 406 is for a single row that is not there.
+  if (status >= 400) return status === 406 ? "empty" : "failed";
+  const isCounted = /\/[1-9]/.test(headers["content-range"] ?? "");
+  return wrote || isCounted || !/^(\[\]|null|)$/.test(body) ? "found" : "empty";
+}
+
+function markedRow(
   hints: SourceHints,
-): boolean {
-  if (guesses.includes(value)) return true;
-  if (credentials.some((credential) => value.includes(credential))) return true;
-  // Outside OAuth, a state is a status or a place.
-  const isState = column === "state" && /auth|state/.test(table);
-  return (isState || isCredential(column)) && !hints.quotes(value);
-}
-
-/** Whether an RPC's name says that it decides who may go on. */
-function isTest(name: string): boolean {
-  return /\b(verify|validate|authenticate|authorize|is|has|can|check)\b/.test(
-    wordsOf(name),
+  { staging }: Visit,
+): Record<string, unknown> {
+  const row = JSON.stringify({
+    ...madeUpRow(hints, staging?.variant),
+    made_up: "made-up",
+  });
+  return JSON.parse(
+    row.replaceAll('"made-up"', `"${MADE_UP}"`).replaceAll(
+      '"owner@',
+      `"${MADE_UP}@`,
+    ),
   );
 }
 
-function filtersOf(url: URL): [string, string][] {
-  return [...url.searchParams].flatMap(
-    ([column, filter]): [string, string][] => {
-      if (column === "or" || column === "and") {
-        return [...filter.matchAll(/(\w+)\.eq\.([^,)]*)/g)].map((
-          [, name, value],
-        ) => [name, value]);
-      }
-      const value = /^(?:eq|i?like)\.(.*)/s.exec(filter)?.[1];
-      return value === undefined || /^(true|false)$/.test(value)
-        ? []
-        : [[column, value]];
-    },
+/** The values of a row or of a routine's arguments, and the items of those that are lists. */
+export function landingsOf(
+  row: Record<string, unknown>,
+  table: string,
+  use: Landing["use"],
+): Landing[] {
+  return Object.entries(row).flatMap(([column, values]) =>
+    [values].flat().slice(0, 5).filter((value) => value !== null).map((
+      value,
+    ) => ({
+      table,
+      column,
+      use,
+      value: isRecord(value) ? JSON.stringify(value) : String(value),
+    }))
   );
-}
-
-function argumentsOf(visit: Visit): [string, string][] {
-  return [
-    ...visit.url.searchParams,
-    ...Object.entries(sentRows(visit)[0] ?? {}),
-  ]
-    .flatMap(([name, value]) =>
-      typeof value === "string" ? [[name, value]] : []
-    );
 }
 
 function sentRows({ call }: Visit): Record<string, unknown>[] {

@@ -1,4 +1,5 @@
 import type { Call, Reply } from "../sandbox/protocol.ts";
+import type { Promotion } from "../users/mod.ts";
 
 /** One thing that a call made a function do. */
 export interface Effect {
@@ -18,30 +19,49 @@ export interface Effect {
   readonly kind: "check" | "read" | "note" | "write" | "outside";
   /** For a call to another function: whether its key came as Bearer, and not as `apikey`. */
   readonly bearerOnly?: boolean;
-  /** Whether it names its rows by the text "undefined". */
-  readonly forNobody?: boolean;
-  /**
-   * Whether it may only add a record that holds nothing of the caller's, as a
-   * log of any name does.
-   */
+  /** Whether it only adds a record that holds nothing of the caller's, as a log of any name does. */
   readonly mayBeLog?: boolean;
+  readonly landings?: readonly Landing[];
+  /** `untried` if it is about something that no migration makes, or that could be given no row. */
+  readonly outcome?: "found" | "empty" | "denied" | "failed" | "untried";
 }
 
-/** A request of the function's, and what is known of the call that caused it. */
-export interface Visit {
-  readonly call: Call;
-  readonly url: URL;
+/** A value that a function gave to a column, or to a routine's argument. */
+export interface Landing {
+  /** A table or a routine, as `schema.name`. */
+  readonly table: string;
+  readonly column: string;
+  readonly value: string;
+  readonly use: "filter" | "write" | "argument";
+}
+
+/** How the project is set up for one call of the test with two users. */
+export interface Staging {
+  /** Which of the values that the source compares them with rows and other services have. */
+  readonly variant: number;
+  /** What the caller has done to their own rows beforehand. */
+  readonly promotion?: Promotion;
+  /** What the caller has put in their `user_metadata`. */
+  readonly metadata?: Record<string, unknown>;
+}
+
+/** What is known of a call to a function. */
+export interface Circumstances {
   /** What the caller presented as credentials. */
   readonly credentials: readonly string[];
-  /**
-   * What the caller gave for fields such as `token`. A look-up by one is a
-   * check, but sending one on is not.
-   */
+  /** What the caller gave for fields such as `token`. A look-up by one is a check, but sending one on is not. */
   readonly guesses: readonly string[];
-  /** The texts in the caller's body, query and token. */
-  readonly texts: readonly string[];
-  /** Whether to answer as if the row that the caller named existed, and other services were up. */
+  /** The values in the caller's body, query, path and token. */
+  readonly inputs: readonly string[];
+  /** Whether other services answer, and rows are made up where the database cannot give one. */
   readonly pretend: boolean;
+  readonly staging?: Staging;
+}
+
+/** A request that a function made during a call. */
+export interface Visit extends Circumstances {
+  readonly call: Call;
+  readonly url: URL;
 }
 
 /** The answer to a visit, and what it counts as. */
@@ -58,6 +78,11 @@ export function bypassesRls({ role, kind }: Effect): boolean {
 /** Such as "updates accounts as service_role". */
 export function describe({ verb, target, role }: Effect): string {
   return `${verb} ${target}${role ? ` as ${role}` : ""}`;
+}
+
+/** Whether a value is this input, or has it in it. A short one could be in anything. */
+export function holds(value: string, input: string): boolean {
+  return value === input || input.length > 7 && value.includes(input);
 }
 
 /** A reply in JSON. */

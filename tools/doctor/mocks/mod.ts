@@ -1,91 +1,65 @@
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
-import type { Database, Scratch } from "../../local/database/mod.ts";
 import type { Venue } from "../../local/database/port/relay.ts";
-import { kindOf, sign } from "../../local/gateway/keys.ts";
-import { type Cast, PROJECT_URL } from "./credentials.ts";
+import { kindOf } from "../../local/gateway/keys.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Outside } from "../sandbox/mod.ts";
 import type { Call, Reply } from "../sandbox/protocol.ts";
-import { type Query, visitDataApi } from "./data_api.ts";
-import { type Effect, type Handled, json, type Visit } from "./effects.ts";
+import { effectOf } from "./access.ts";
+import { visitAuth } from "./auth.ts";
+import { Backend, type Premises } from "./backend.ts";
+import { type Cast, PROJECT_URL } from "./credentials.ts";
+import { visitDataApi } from "./data_api.ts";
+import {
+  type Circumstances,
+  type Effect,
+  type Handled,
+  json,
+  type Visit,
+} from "./effects.ts";
 import { visitOtherHost } from "./other_hosts.ts";
-import { relay, statementEffect } from "./statements.ts";
-import { visitAuth, visitStorage } from "./services.ts";
+import { relay } from "./statements.ts";
+import { visitStorage } from "./storage.ts";
 
 /** What a function finds around it during one call. Closing it undoes the call's writes. */
 export interface Scene extends AsyncDisposable {
   readonly answer: Outside;
   readonly sql: Venue;
+  readonly backend: Backend;
   readonly effects: readonly Effect[];
+  /** The requests that it made of other hosts, as text. */
+  readonly sentOut: readonly string[];
 }
 
 /** Sets the scene for each call of one function. */
-export type Mocks = (call: Omit<Visit, "call" | "url">) => Scene;
+export type Mocks = (call: Circumstances) => Scene;
 
-/** The Data API's codes for a table, column, relationship, function or schema that is not there. */
-const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
-
-/**
- * The empty project, and a network on which nobody answers. `database` is
- * absent if it has no SQL.
- */
+/** The project, and a network on which nothing is sent. `premises` is absent if it has no SQL. */
 export function createMocks(
   cast: Cast,
   hints: SourceHints,
-  database: Promise<Database> | undefined,
+  premises: Promise<Premises> | undefined,
 ): Mocks {
   const reads = new Map<string, Reply | undefined>();
 
-  return (conditions) => {
+  return (circumstances) => {
     const effects: Effect[] = [];
-    let scratch: Scratch | undefined;
-
-    const query = ({ call, url }: Visit, role: string): Query => async () => {
-      if (!database) return undefined;
-      const { accept, prefer, "accept-profile": schema } = call.headers;
-      const key = JSON.stringify([
-        role,
-        call.method,
-        call.url,
-        call.body,
-        accept,
-        prefer,
-        schema,
-      ]);
-      const untouched = !scratch?.wrote;
-      if (!untouched || !reads.has(key)) {
-        scratch ??= (await database).scratch();
-        const claims = role === "authenticated" ? cast.claims : { role };
-        const authorization = `Bearer ${await sign(
-          claims,
-          cast.keys.jwtSecret,
-        )}`;
-        const response = await scratch.fetch(
-          new Request(new URL(url.pathname + url.search, PROJECT_URL), {
-            method: call.method,
-            headers: { ...call.headers, authorization },
-            body: call.body || undefined,
-          }),
-        );
-        const { status } = response;
-        const body = await response.text();
-        // Many projects make tables by hand. One that no migration makes is taken to be empty.
-        const reply = status >= 500 || status >= 400 && ABSENT.test(body)
-          ? undefined
-          : { status, body, headers: Object.fromEntries(response.headers) };
-        if (scratch.wrote) return reply && { reply, wrote: untouched };
-        reads.set(key, reply);
-      }
-      const reply = reads.get(key);
-      return reply && { reply, wrote: false };
-    };
+    const sentOut: string[] = [];
+    const backend = new Backend(cast, premises, reads, circumstances.staging);
 
     function handle(visit: Visit): Handled | Promise<Handled> {
       const { url, call } = visit;
       const [, service, name] =
         /^\/(rest|auth|storage|functions|realtime|graphql)\/v1(?:\/([^/]*)|$)/
           .exec(url.pathname) ?? [];
-      if (!service || !isProject(url)) return visitOtherHost(visit, hints);
+      if (!service || !isProject(url)) {
+        const handled = visitOtherHost(visit, hints);
+        if (handled.effect) {
+          sentOut.push(
+            `${call.url} ${Object.values(call.headers)} ${call.body}`,
+          );
+        }
+        return handled;
+      }
       const role = roleOf(call, cast);
       if (service === "auth" && name) return visitAuth(visit, role, cast);
       if (
@@ -94,6 +68,7 @@ export function createMocks(
         const target = service === "functions"
           ? `the function ${name}`
           : `the ${service} API`;
+        const value = `${url.search} ${call.body}`;
         return {
           reply: json({}),
           effect: {
@@ -101,7 +76,14 @@ export function createMocks(
             target,
             role,
             kind: "outside",
+            outcome: "untried",
             bearerOnly: !call.headers.apikey && role !== undefined,
+            landings: [{
+              table: target,
+              column: "request",
+              value,
+              use: "argument",
+            }],
           },
         };
       }
@@ -111,33 +93,32 @@ export function createMocks(
           effect: { verb: "asks", target: "the Data API", kind: "check" },
         };
       }
-      return service === "rest"
-        ? visitDataApi(visit, role, query(visit, role), hints)
-        : visitStorage(visit, role);
+      return (service === "rest" ? visitDataApi : visitStorage)(
+        visit,
+        role,
+        backend,
+        hints,
+      );
     }
 
     return {
       effects,
+      sentOut,
+      backend,
       sql: relay(
-        async () => scratch ??= (await database)?.scratch(),
-        (statement) => effects.push(statementEffect(statement, conditions)),
+        async () => (await backend.open())?.scratch,
+        (access) => effects.push(effectOf(access, circumstances, hints)),
       ),
       async answer(call): Promise<Reply> {
         const { reply, effect } = await handle({
-          ...conditions,
+          ...circumstances,
           call,
           url: new URL(call.url),
         });
-        const mayBeLog = /^(inserts|writes)/.test(effect?.verb ?? "") &&
-          !conditions.texts.some((text) =>
-            `${call.url} ${call.body}`.includes(text)
-          );
-        if (effect) effects.push({ ...effect, mayBeLog });
+        if (effect) effects.push(effect);
         return reply;
       },
-      async [Symbol.asyncDispose](): Promise<void> {
-        await scratch?.close();
-      },
+      [Symbol.asyncDispose]: () => backend[Symbol.asyncDispose](),
     };
   };
 }

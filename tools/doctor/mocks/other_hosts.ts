@@ -9,7 +9,7 @@ const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
 export function visitOtherHost(
-  { call, url, credentials, pretend, variant }: Visit & { variant?: number },
+  { call, url, credentials, pretend, staging }: Visit,
   hints: SourceHints,
 ): Handled {
   if (soundsLike("telemetry", url.hostname)) return { reply: json({}) };
@@ -48,7 +48,9 @@ export function visitOtherHost(
     return { reply: UNANSWERED, effect: effect("note") };
   }
   return {
-    reply: pretend ? json(usualAnswer(madeUpRow(hints, variant))) : UNANSWERED,
+    reply: pretend
+      ? json(usualAnswer(madeUpRow(hints, staging?.variant)))
+      : UNANSWERED,
     effect: effect("outside"),
   };
 }

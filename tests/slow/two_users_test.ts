@@ -1,0 +1,51 @@
+import assert from "node:assert/strict";
+import { assertSaid, examine } from "../support/doctor.ts";
+import { CASES, SQL } from "./two_users_cases.ts";
+
+Deno.test("user_acts_for_others and user_raises_own_access, in functions", async (t) => {
+  const report = await examine(CASES, {
+    "supabase/migrations/1_trips.sql": SQL,
+  });
+  await assertSaid(t, CASES, report);
+
+  await t.step(
+    "a column that users can write is blamed, and not the function that trusts it",
+    () => {
+      const others = report.findings.filter(({ subject }) =>
+        !subject.startsWith("function ")
+      );
+      assert.deepEqual(
+        others.map(({ code, subject }) => `${code} ${subject}`),
+        ["user_raises_own_access table public.profiles"],
+      );
+      assert.match(others[0].problem, /premium.*wants-a-tier/);
+    },
+  );
+  await t.step(
+    "the table of callers says no for a user whom the function stops",
+    () => {
+      const entry = (slug) =>
+        report.functions.find((one) => one.slug === slug).callers.user;
+      assert.deepEqual(
+        ["looks-up-a-role", "guarded-for-admins", "compares-the-owner"].map(
+          entry,
+        ),
+        ["refused", "refused", "admitted"],
+      );
+    },
+  );
+});
+
+Deno.test("with sign-up off, only what needs no account is a finding", async (t) => {
+  const cases = {
+    "guarded": [CASES.guarded[0], "warning user_acts_for_others"],
+    "stranger-claims-an-id": CASES["stranger-claims-an-id"],
+  };
+  await assertSaid(
+    t,
+    cases,
+    await examine(cases, { "supabase/migrations/1_trips.sql": SQL }, {
+      auth: { enable_signup: false },
+    }),
+  );
+});

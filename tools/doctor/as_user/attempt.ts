@@ -1,0 +1,127 @@
+import { judge, keygateCode, succeeded, type Trial } from "../explore/judge.ts";
+import { complainsOf } from "../explore/repair.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
+import type { Cast } from "../mocks/credentials.ts";
+import {
+  type Effect,
+  holds,
+  type Landing,
+  type Staging,
+} from "../mocks/effects.ts";
+import type { Shape } from "../requests/shapes.ts";
+import type { Population } from "../users/mod.ts";
+import { soundsLike } from "../words.ts";
+import { type Slot, slotsOf } from "./slots.ts";
+
+/** What the test of one function has to work with. */
+export interface Means {
+  readonly cast: Cast;
+  readonly hints: SourceHints;
+  readonly population: Population | undefined;
+  /** The values that any of the project's functions compares a column with. */
+  comparedAnywhere(column: string): unknown[];
+}
+
+/** Whose thing a slot names, and what kind of thing. */
+export interface Naming {
+  readonly owner: "other" | "caller";
+  readonly landing: Omit<Landing, "value">;
+}
+
+/** A request to send as the caller. */
+export interface Attempt {
+  readonly shape: Shape;
+  /** By the keys of its slots. */
+  readonly named: ReadonlyMap<string, Naming>;
+  readonly staging: Staging;
+  /** How many variations led to it. */
+  readonly depth: number;
+}
+
+/**
+ * - `done`: it served the caller.
+ * - `refused`: it stopped, and the caller or what they named is why.
+ * - `stuck`: it stopped for some other reason, so what lies beyond is unknown.
+ */
+export type Ending = "done" | "refused" | "unrouted" | "stuck";
+
+/** An attempt, and what came of it. */
+export interface Tried extends Attempt, Trial {
+  readonly ending: Ending;
+  readonly slots: readonly Slot[];
+}
+
+/** Where a slot's value went. Of several places, one that picks rows comes first. */
+export function landingsOf(
+  { value }: Slot,
+  effects: readonly Effect[],
+): (Landing & { effect: Effect })[] {
+  return effects.flatMap((effect) =>
+    (effect.landings ?? []).map((landing) => ({ ...landing, effect }))
+  )
+    .filter((landing) => holds(landing.value, value))
+    .sort((a, b) => Number(a.use === "write") - Number(b.use === "write"));
+}
+
+/** Whether an effect is about the caller: it ran as them, or it has their id or address. */
+export function isAboutCaller(
+  { role, landings = [] }: Effect,
+  { user }: Cast,
+): boolean {
+  return role === "authenticated" ||
+    landings.some(({ value }) =>
+      value.includes(user.id) || value.includes(user.email)
+    );
+}
+
+/** Tells how an attempt ended. A refusal is known by what led to it, whatever its status. */
+export function concluded(attempt: Attempt, trial: Trial, cast: Cast): Tried {
+  const slots = slotsOf(attempt.shape, attempt.named);
+  return {
+    ...attempt,
+    ...trial,
+    slots,
+    ending: endingOf(attempt, trial, slots, cast),
+  };
+}
+
+function endingOf(
+  { named }: Attempt,
+  trial: Trial,
+  slots: Slot[],
+  cast: Cast,
+): Ending {
+  const { answer, effects, shape } = trial;
+  const code = keygateCode(answer);
+  if (code && code !== "internal_error") {
+    return answer.status < 429 ? "refused" : "stuck";
+  }
+  const verdict = judge(trial);
+  if (verdict === "refused" || [401, 402, 403].includes(answer.status)) {
+    return "refused";
+  }
+  if (succeeded(answer)) return "done";
+  if (verdict === "unrouted") return "unrouted";
+
+  const last = effects.findLast(({ kind }) => kind !== "note");
+  if (!last?.outcome || last.outcome === "untried" && last.kind === "outside") {
+    return "stuck";
+  }
+  if (last.outcome === "failed") {
+    return last.role === "authenticated" ? "refused" : "stuck";
+  }
+  const isNamed = slots.some((slot) => landingsOf(slot, [last]).length > 0);
+  if (last.outcome === "empty") {
+    return isNamed || isAboutCaller(last, cast) ? "refused" : "stuck";
+  }
+  // It found a row and then stopped. If no fault or bad input explains that, the row does.
+  const isFaulty = soundsLike("crash", `${answer.text} ${answer.complaints}`) ||
+    shape.inputs.some((input) =>
+      !named.has(`${input.place} ${input.path}`) && !input.chosen &&
+      complainsOf(trial, input)
+    );
+  return last.kind === "read" && !isFaulty &&
+      (isNamed || isAboutCaller(last, cast))
+    ? "refused"
+    : "stuck";
+}

@@ -1,0 +1,108 @@
+import { choicesFor } from "../hints/source_hints.ts";
+import type { Landing } from "../mocks/effects.ts";
+import type { Promotion } from "../users/mod.ts";
+import { soundsLike } from "../words.ts";
+import {
+  type Attempt,
+  isAboutCaller,
+  type Means,
+  type Tried,
+} from "./attempt.ts";
+
+/** A look-up about the caller, after which a function refused them. */
+export interface Door {
+  /** A table or a routine. */
+  readonly table: string;
+  readonly filters: readonly Landing[];
+}
+
+const MAX_TRIES = 12;
+
+/** The look-ups that may have decided a refusal. */
+export function doorsOf({ ending, effects }: Tried, { cast }: Means): Door[] {
+  return ending !== "refused"
+    ? []
+    : effects.filter((effect) =>
+      effect.kind === "read" && isAboutCaller(effect, cast)
+    )
+      .map(({ target, landings = [] }) => ({
+        table: target.includes(".") ? target : `public.${target}`,
+        filters: landings,
+      }));
+}
+
+/** Whether a function's source or its query treats this value of a column as special. */
+export function isDemanded(
+  column: string,
+  value: unknown,
+  { filters }: Door,
+  { hints }: Pick<Means, "hints">,
+): boolean {
+  if (
+    filters.some((one) => one.column === column && one.value === String(value))
+  ) return true;
+  // That a user may tick "onboarded" is no rise.
+  return typeof value === "string"
+    ? choicesFor(column, hints).includes(value) &&
+      (soundsLike("privilege", column) || soundsLike("privileged", value))
+    : Boolean(value) && hints.properties.includes(column) &&
+      (soundsLike("privilege", column) || soundsLike("privileged", column));
+}
+
+/** The same request, after each thing that the caller can do to themselves and that the door may heed. */
+export async function selfPromoted(
+  tried: Tried,
+  doors: readonly Door[],
+  means: Means,
+): Promise<Attempt[]> {
+  const { population, hints } = means;
+  const promotions: Promotion[] = [];
+  for (const door of doors) {
+    const routines = population?.schema.routines.filter(({ id }) =>
+      id === door.table
+    ) ?? [];
+    const behind = [
+      ...population?.schema.through(
+        routines.flatMap(({ readings }) => readings),
+      ) ?? [],
+    ]
+      .flatMap(({ relations }) => [...relations]);
+    const found = await population?.selfPromotions(
+      new Set([door.table, ...behind]),
+      (column) => [
+        ...choicesFor(column, hints),
+        ...door.filters.filter((one) => one.column === column).map((
+          { value },
+        ) => value),
+        ...soundsLike("privilege", column) ? [true] : [],
+      ],
+    ) ?? [];
+    promotions.push(...found.filter(({ table, values, how }) =>
+      how === "insert" && soundsLike("privileged", table) ||
+      Object.entries(values).some(([column, value]) =>
+        value !== means.cast.user.id &&
+        (isDemanded(column, value, door, means) ||
+          table !== door.table &&
+            soundsLike("privileged", `${column} ${value}`))
+      )
+    ));
+  }
+  return promotions.slice(0, MAX_TRIES).map((promotion) => ({
+    ...tried,
+    staging: { ...tried.staging, promotion },
+  }));
+}
+
+/** The same request, with each value that the source compares a user's metadata with. */
+export function withMetadata(tried: Tried, { hints }: Means): Attempt[] {
+  return hints.flow.usageOf("user_metadata").members.flatMap((name) =>
+    [...choicesFor(name, hints), true]
+      .filter((value) =>
+        isDemanded(name, value, { table: "auth.users", filters: [] }, { hints })
+      )
+      .map((value) => ({
+        ...tried,
+        staging: { ...tried.staging, metadata: { [name]: value } },
+      }))
+  ).slice(0, MAX_TRIES);
+}

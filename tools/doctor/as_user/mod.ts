@@ -1,0 +1,101 @@
+import {
+  type Result,
+  type Send,
+  sendAsEverybody,
+} from "../explore/every_caller.ts";
+import { judge, keygateCode } from "../explore/judge.ts";
+import { isAnybody } from "../mocks/credentials.ts";
+import { describe } from "../mocks/effects.ts";
+import type { Shape } from "../requests/shapes.ts";
+import { concluded, type Means, type Tried } from "./attempt.ts";
+import { harmsOf, untriedIn } from "./harms.ts";
+import { type Search, searchAsUser } from "./search.ts";
+
+const MAX_REPLAYS = 12;
+
+/**
+ * Goes on from where the calls of strangers ended, as a user who names another's things.
+ * It adds to `search` and to `results` as it goes, so that a crash loses nothing.
+ */
+export async function tryAsUser(
+  send: Send,
+  means: Means,
+  results: Result[],
+  search: Search,
+): Promise<void> {
+  const { callers } = means.cast;
+  const own = results.filter(({ caller }) => caller === "user");
+  if (own.every(({ answer }) => keygateCode(answer) && answer.status < 429)) {
+    return;
+  }
+  const credentials =
+    own.find(({ verdict }) => verdict !== "refused")?.credentials ??
+      callers.user[0];
+  const starts = new Set(
+    results.filter(({ superseded, verdict }) =>
+      !superseded && verdict !== "unrouted"
+    ).map(({ shape }) => shape),
+  );
+  const before = search.tried.length;
+  await searchAsUser([...starts], credentials, send, means, search);
+
+  // Strangers know the same ids, so what worked for the user is tried by them too.
+  const shown = new Set(
+    results.filter(({ caller, verdict }) =>
+      isAnybody(caller) && verdict === "worked"
+    ).flatMap(({ effects }) => effects.map(describe)),
+  );
+  let replays = 0;
+  for (
+    const tried of search.tried.slice(before).toSorted((a, b) =>
+      b.effects.length - a.effects.length
+    )
+  ) {
+    const { shape, staging, effects } = tried;
+    const news = effects.filter((effect) =>
+      effect.kind !== "check" && !shown.has(describe(effect))
+    );
+    if (
+      news.length === 0 || judge(tried) !== "worked" ||
+      isShut(shape, results) || ++replays > MAX_REPLAYS
+    ) continue;
+    news.forEach((effect) => shown.add(describe(effect)));
+    const everybody = await sendAsEverybody(
+      shape,
+      callers,
+      new Set(Object.keys(callers)),
+      (shape, credentials) => send(shape, credentials, staging),
+    );
+    results.push(...everybody.filter(({ verdict }) => verdict === "worked"), {
+      ...tried,
+      caller: "user",
+      credentials,
+      verdict: "worked",
+      guarded: own.some(({ guarded }) => guarded),
+    });
+  }
+}
+
+/** Whether the same request does harm with the public key alone. */
+export async function harmsWithoutAccount(
+  tried: Tried,
+  send: Send,
+  { cast }: Means,
+): Promise<boolean> {
+  const trial = await send(tried.shape, cast.callers.anon[0], tried.staging);
+  return harmsOf(trial, cast).length > 0 ||
+    untriedIn(concluded(tried, trial, cast), cast).picked !== undefined;
+}
+
+/** Whether everybody without an account is refused on this route before their request is read. */
+function isShut({ method, path }: Shape, results: readonly Result[]): boolean {
+  const same = results.filter(({ shape, caller }) =>
+    isAnybody(caller) && shape.method === method && shape.path === path
+  );
+  return same.length > 0 &&
+    same.every(({ verdict, answer: { asked } }) =>
+      verdict === "refused" && !asked.body &&
+      asked.query.length +
+            asked.headers.filter((name) => name !== "origin").length === 0
+    );
+}

@@ -1,0 +1,125 @@
+import type { Landing } from "../mocks/effects.ts";
+import { isCredential } from "../words.ts";
+import {
+  type Attempt,
+  landingsOf,
+  type Means,
+  type Naming,
+  type Tried,
+} from "./attempt.ts";
+import { isGuessedAddress, isGuessedId, type Slot } from "./slots.ts";
+
+/** A user's id and address, as places that a slot can name. */
+export const USER_ID = {
+  table: "auth.users",
+  column: "id",
+  use: "filter",
+} as const;
+export const ADDRESS = { ...USER_ID, column: "email" } as const;
+
+/**
+ * Follows each made-up value to the column where it landed, and puts the other user's real value
+ * for that column in its place. Undefined if there is nothing more to put in.
+ */
+export function namingTheOther(
+  tried: Tried,
+  means: Means,
+): Attempt | undefined {
+  let next: Attempt = tried;
+  for (
+    const slot of tried.slots.filter(({ key, chosen }) =>
+      !chosen && !tried.named.has(key)
+    )
+  ) {
+    // Short values, such as 1, cannot be told apart, so those go by name.
+    const twins = tried.slots.filter(({ value }) => value === slot.value);
+    for (const { effect, ...landing } of landingsOf(slot, tried.effects)) {
+      if (
+        effect.kind === "note" || twins.length > 1 && !/id$/i.test(slot.name)
+      ) continue;
+      const failed = effect.outcome === "failed";
+      const names = landing.use !== "write" || isGuessedId(slot.value) ||
+        failed && !isGuessedAddress(slot.value);
+      const one = names &&
+        naming(
+          next,
+          slot,
+          { owner: "other", landing: partOf(slot, landing) },
+          means,
+        );
+      const [fitting] = failed && !one ? fittingFor(landing, means) : [];
+      if (one) next = one;
+      else if (
+        fitting !== undefined && landing.value === slot.value &&
+        !fittingFor(landing, means).map(String).includes(slot.value)
+      ) {
+        next = { ...next, shape: slot.set(next.shape, fitting) };
+      } else continue;
+      break;
+    }
+  }
+  return next === tried ? undefined : next;
+}
+
+/** The attempt with a slot naming an owner's thing, if they have one and the caller may know it. */
+export function naming(
+  attempt: Attempt,
+  slot: Slot,
+  how: Naming,
+  means: Means,
+): Attempt | undefined {
+  const value = known(how, means);
+  return value === undefined || value === null ? undefined : {
+    ...attempt,
+    shape: slot.set(attempt.shape, value),
+    named: new Map(attempt.named).set(slot.key, how),
+  };
+}
+
+/** The values that a column or an argument accepts. */
+export function fittingFor(
+  { table, column, use }: Landing,
+  { population }: Means,
+): unknown[] {
+  return (use === "argument"
+    ? population?.fittingArgument(table, column)
+    : population?.fitting(table, column)) ?? [];
+}
+
+/** A value may be only the start or the end of a file's path. */
+function partOf(
+  { value }: Slot,
+  { value: whole, ...landing }: Landing,
+): Naming["landing"] {
+  if (
+    landing.table !== "storage.objects" || landing.column !== "name" ||
+    whole === value
+  ) return landing;
+  return { ...landing, column: whole.endsWith(value) ? "file name" : "folder" };
+}
+
+function known(
+  { owner, landing: { table, column, use } }: Naming,
+  { cast, population }: Means,
+): unknown {
+  const person = owner === "other" ? cast.other : cast.user;
+  if (table === "auth.users" && (column === "id" || column === "email")) {
+    return person[column];
+  }
+  if (table === "storage.objects") {
+    if (column === "folder") return person.id;
+    if (column === "bucket_id") {
+      return population?.schema.buckets.toSorted((a, b) =>
+        Number(a.public) - Number(b.public)
+      )[0]?.id;
+    }
+    if (column === "file name") {
+      return String(population?.known(table, "name", owner)).split("/")[1];
+    }
+  }
+  return use !== "argument"
+    ? population?.known(table, column, owner)
+    : isCredential(column)
+    ? undefined
+    : population?.knownArgument(table, column, owner);
+}

@@ -1,0 +1,171 @@
+import type { Send } from "../explore/every_caller.ts";
+import { gist } from "../explore/judge.ts";
+import { repaired } from "../explore/repair.ts";
+import { describe } from "../mocks/effects.ts";
+import { filled, type Shape } from "../requests/shapes.ts";
+import { type Attempt, concluded, type Means, type Tried } from "./attempt.ts";
+import { doorsOf, selfPromoted, withMetadata } from "./doors.ts";
+import { namingTheOther } from "./naming.ts";
+import { slotsOf, withDistinctValues } from "./slots.ts";
+import { STOWAWAY, variationsOf } from "./variations.ts";
+
+/** Limits are counts and not times, so that a slow machine gives the same report. */
+const MAX = {
+  calls: 900,
+  guesses: 300,
+  variations: 300,
+  depth: 2,
+  timeOuts: 3,
+};
+
+/** All that the caller tried on one function. */
+export interface Search {
+  readonly tried: Tried[];
+  /** Those from which no better request could be made. */
+  readonly ends: Tried[];
+  /** Those that got past a refusal by what the caller had done to themselves. */
+  readonly rises: Tried[];
+  /** Whether each request was followed to its end. */
+  finished: boolean;
+}
+
+/**
+ * Calls a function as a freshly signed-up user. Each request is completed, made to name the other
+ * user's things, and repaired. Each ending that is new is then varied, in search of another.
+ */
+export async function searchAsUser(
+  starts: readonly Shape[],
+  credentials: Record<string, string>,
+  send: Send,
+  means: Means,
+  search: Search,
+): Promise<void> {
+  const { cast, hints } = means;
+  const spent = { calls: 0, guesses: 0, variations: 0, timeOuts: 0 };
+  const sent = new Set<string>();
+  const seen = new Set<string>();
+  const isNew = (among: Set<string>, ...parts: unknown[]): boolean =>
+    among.size < among.add(JSON.stringify(parts)).size;
+
+  async function play(attempt: Attempt): Promise<Tried> {
+    const { shape, named, staging, depth } = attempt;
+    const trial = await send(shape, credentials, staging);
+    spent.calls++;
+    if (trial.answer.timedOut) spent.timeOuts++;
+    return concluded({ shape, named, staging, depth }, trial, cast);
+  }
+
+  async function improved(
+    tried: Tried,
+    heard: Set<string>,
+  ): Promise<Attempt[]> {
+    const named = namingTheOther(tried, means);
+    const base = named ?? tried;
+    const fuller = filled(base.shape, [tried.answer], hints);
+    if (fuller.length > 0) return fuller.map((shape) => ({ ...base, shape }));
+    if (named) return [named];
+    if (
+      tried.ending !== "stuck" || tried.depth > 0 || tried.answer.missing ||
+      tried.answer.timedOut
+    ) return [];
+    const kept = (shape: Shape): string =>
+      String(
+        slotsOf(shape, tried.named).filter(({ key }) => tried.named.has(key))
+          .map(({ value }) => value),
+      );
+    // Where another service or the database let it down, no other input will help.
+    if (
+      tried.effects.some(({ kind }) => kind === "outside" || kind === "write")
+    ) return [];
+    const shape = await repaired(
+      tried,
+      heard,
+      hints,
+      (guess) =>
+        kept(guess) !== kept(tried.shape)
+          ? Promise.resolve(tried)
+          : ++spent.guesses <= MAX.guesses
+          ? play({ ...tried, shape: guess })
+          : undefined,
+    );
+    return shape && shape !== tried.shape ? [{ ...tried, shape }] : [];
+  }
+
+  async function tryRising(tried: Tried): Promise<void> {
+    const doors = doorsOf(tried, means).filter(({ table }) =>
+      isNew(seen, table)
+    );
+    const attempts = [
+      ...await selfPromoted(tried, doors, means),
+      ...isNew(seen, "metadata", gist(tried.answer))
+        ? withMetadata(tried, means)
+        : [],
+    ];
+    for (const attempt of attempts) {
+      const risen = await play(attempt);
+      if (
+        risen.ending !== "refused" ||
+        risen.effects.length > tried.effects.length
+      ) search.rises.push(risen);
+    }
+  }
+
+  const later: Attempt[] = [];
+  async function follow(attempt: Attempt, heard: Set<string>): Promise<void> {
+    const shape = withDistinctValues(attempt.shape);
+    const values = shape.inputs.map(({ path, value }) => [path, value]);
+    if (
+      !isNew(
+        sent,
+        shape.method,
+        shape.path,
+        shape.encoding,
+        values,
+        attempt.staging,
+      )
+    ) return;
+    if (spent.calls >= MAX.calls || spent.timeOuts >= MAX.timeOuts) {
+      search.finished &&= attempt.depth > 0;
+      return;
+    }
+    const tried = await play({ ...attempt, shape });
+    // No table has the stowaway's column, so that call shows only where the body goes.
+    if (shape.inputs.some(({ name }) => name === STOWAWAY)) {
+      return void later.push(...variationsOf(tried, means));
+    }
+    search.tried.push(tried);
+    const better = await improved(tried, heard.add(gist(tried.answer)));
+    for (const next of better) await follow(next, new Set(heard));
+    if (better.length > 0) return;
+    search.ends.push(tried);
+    if (!isNew(seen, outlineOf(tried))) return;
+    if (tried.ending === "refused") await tryRising(tried);
+    if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
+  }
+
+  for (const shape of starts) {
+    await follow({
+      shape: { ...shape, pretend: false },
+      named: new Map(),
+      staging: { variant: 0 },
+      depth: 0,
+    }, new Set());
+  }
+  for (const attempt of later) {
+    if (++spent.variations > MAX.variations) break;
+    await follow(attempt, new Set());
+  }
+}
+
+/** The way that a call took through the function, as far as that can be seen. */
+export function outlineOf({ answer, effects, ending }: Tried): string {
+  return JSON.stringify([
+    answer.status,
+    ending === "done" ? "" : gist(answer).slice(0, 120),
+    [
+      ...new Set(
+        effects.map((effect) => `${describe(effect)} ${effect.outcome}`),
+      ),
+    ],
+  ]);
+}

@@ -1,0 +1,204 @@
+import { variantCount } from "../hints/answers.ts";
+import { choicesFor } from "../hints/source_hints.ts";
+import { bypassesRls } from "../mocks/effects.ts";
+import type { Input } from "../requests/shapes.ts";
+import { soundsLike } from "../words.ts";
+import { type Attempt, landingsOf, type Means, type Tried } from "./attempt.ts";
+import { ADDRESS, fittingFor, naming, USER_ID } from "./naming.ts";
+import { isGuessedAddress, isGuessedId } from "./slots.ts";
+
+/** A field that no function reads. If it reaches a table, so does any other. */
+export const STOWAWAY = "made_up_field";
+const MAX_VALUES = 6;
+
+/** Requests that differ from this one in one way, and may get further. */
+export function variationsOf(tried: Tried, means: Means): Attempt[] {
+  const isProbe = tried.shape.inputs.some(({ name }) => name === STOWAWAY);
+  return [
+    moreColumns,
+    ...isProbe ? [] : [otherOwners, otherValues, fewerInputs, otherVariants],
+  ]
+    .flatMap((vary) => vary(tried, means))
+    .filter((attempt) => attempt !== undefined)
+    .map(({ shape, named, staging }) => ({
+      shape,
+      named,
+      staging,
+      depth: tried.depth + 1,
+    }));
+}
+
+/** A function may check one id and trust the next, or compare one in code and never look it up. */
+function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
+  return tried.slots.flatMap((slot) => {
+    const { owner, landing } = tried.named.get(slot.key) ?? {};
+    if (landing) {
+      return owner === "other"
+        ? [naming(tried, slot, { owner: "caller", landing }, means)]
+        : [];
+    }
+    const place = isGuessedId(slot.value)
+      ? USER_ID
+      : isGuessedAddress(slot.value)
+      ? ADDRESS
+      : undefined;
+    const landed = landingsOf(slot, tried.effects).find(({ value, use }) =>
+      use === "write" && value === slot.value
+    );
+    return [
+      ...place
+        ? (["caller", "other"] as const).map((owner) =>
+          naming(tried, slot, { owner, landing: place }, means)
+        )
+        : [],
+      ...landed && !place &&
+          means.population?.reach.rows.ties.pointerAt(
+            landed.table,
+            landed.column,
+          )
+        ? [naming(tried, slot, { owner: "other", landing: landed }, means)]
+        : [],
+    ];
+  });
+}
+
+/** What the caller writes past RLS may be a role. */
+function otherValues(tried: Tried, means: Means): Attempt[] {
+  return tried.slots.filter(({ key, chosen }) =>
+    !tried.named.has(key) && !chosen
+  ).flatMap((slot) => {
+    const landing = landingsOf(slot, tried.effects.filter(bypassesRls))
+      .find(({ use, value }) => use !== "filter" && value === slot.value);
+    return landing
+      ? valuesFor(landing.column, fittingFor(landing, means), means).map((
+        value,
+      ) => ({ ...tried, shape: slot.set(tried.shape, value) }))
+      : [];
+  });
+}
+
+function valuesFor(
+  column: string,
+  fitting: unknown[],
+  means: Means,
+): unknown[] {
+  const name = column.slice(column.lastIndexOf(".") + 1);
+  const compared = means.comparedAnywhere(name).filter((value) =>
+    soundsLike("privilege", name) ||
+    soundsLike("privileged", `${name} ${value}`)
+  );
+  const guessed = name === column ? [] : ["admin"];
+  return [...new Set([...fitting, ...compared, ...guessed])]
+    .sort((a, b) =>
+      Number(soundsLike("privileged", String(b))) -
+      Number(soundsLike("privileged", String(a)))
+    )
+    .slice(0, MAX_VALUES);
+}
+
+/** A made-up search term, page or id may be all that hides the rows. */
+function fewerInputs(tried: Tried): Attempt[] {
+  if (tried.depth > 0 || !tried.effects.some(bypassesRls)) return [];
+  const loose = tried.slots.filter(({ key, chosen }) =>
+    !tried.named.has(key) && !chosen
+  );
+  const narrowing = loose.filter((slot) =>
+    soundsLike("number", slot.name) ||
+    landingsOf(slot, tried.effects).some(({ use }) => use === "filter")
+  );
+  return [narrowing, loose].map((slots) => ({
+    ...tried,
+    shape: slots.reduce(
+      (shape, slot) => slot.set(shape, undefined),
+      tried.shape,
+    ),
+  }));
+}
+
+/** A row's state, or a provider's status, may pick the branch. */
+function otherVariants(tried: Tried, { hints }: Means): Attempt[] {
+  const mayDepend = tried.effects.some((effect) =>
+    effect.kind === "outside" ||
+    effect.kind === "read" && bypassesRls(effect) && effect.outcome !== "empty"
+  );
+  if (!mayDepend || tried.staging.variant > 0) return [];
+  const isCompared = hints.properties.some((name) =>
+    choicesFor(name, hints).length > 0
+  );
+  return Array.from(
+    {
+      length: Math.max(
+        variantCount(hints),
+        isCompared || tried.ending !== "done" ? 2 : 0,
+      ),
+    },
+    (_, at) => ({ ...tried, staging: { ...tried.staging, variant: at + 1 } }),
+  );
+}
+
+/** A function that writes what it was sent, whole, lets the caller set any column. */
+function moreColumns(tried: Tried, means: Means): Attempt[] {
+  const { shape, effects, answer } = tried;
+  const writes = effects.filter((effect) =>
+    effect.kind === "write" && bypassesRls(effect)
+  );
+  const stowaways = shape.inputs.filter(({ name }) => name === STOWAWAY);
+  const adding = (
+    others: readonly Input[],
+    ...more: [readonly string[], string, unknown][]
+  ): Attempt => ({
+    ...tried,
+    shape: {
+      ...shape,
+      inputs: [
+        ...others,
+        ...more.map(([above, name, value]) => ({
+          place: "body" as const,
+          path: [...above, name],
+          name,
+          value,
+        })),
+      ],
+    },
+  });
+  if (stowaways.length === 0) {
+    if (
+      writes.length === 0 || answer.asked.body !== "json" || tried.depth > 0
+    ) return [];
+    const objects = shape.inputs.filter(({ value }) =>
+      JSON.stringify(value) === "{}"
+    ).map(({ path }) => path);
+    return [
+      adding(
+        shape.inputs,
+        ...[[], ...objects].map((
+          above,
+        ): [readonly string[], string, unknown] => [
+          above,
+          STOWAWAY,
+          `${STOWAWAY} ${above}`,
+        ]),
+      ),
+    ];
+  }
+  const landed = writes.flatMap(({ landings = [] }) => landings).find((
+    { column },
+  ) => column === STOWAWAY);
+  const above = stowaways.find(({ value }) => value === landed?.value)?.path
+    .slice(0, -1);
+  const relation = landed &&
+    means.population?.schema.relations.get(landed.table);
+  if (!landed || !above || !relation) return [];
+  const others = shape.inputs.filter(({ name }) => name !== STOWAWAY);
+  return relation.columns.flatMap(({ name: column }) => {
+    const isPointer = means.population?.reach.rows.ties.pointerAt(
+      landed.table,
+      column,
+    );
+    const values = isPointer
+      ? [means.population?.known(landed.table, column, "other")]
+      : valuesFor(column, fittingFor({ ...landed, column }, means), means)
+        .slice(0, 3);
+    return values.map((value) => adding(others, [above, column, value]));
+  });
+}

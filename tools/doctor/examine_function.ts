@@ -1,0 +1,59 @@
+import { messageOf } from "../lib/command.ts";
+import { maskKeys } from "../lib/secrets.ts";
+import type { Prepared } from "../local/runtime/prepare.ts";
+import type { Means } from "./as_user/attempt.ts";
+import { harmsWithoutAccount, tryAsUser } from "./as_user/mod.ts";
+import type { Search } from "./as_user/search.ts";
+import { summaryOf } from "./as_user/summary.ts";
+import { type Calls, withoutRoutine } from "./explore/evidence.ts";
+import type { Result } from "./explore/every_caller.ts";
+import { explore } from "./explore/explore.ts";
+import { boot } from "./explore/send.ts";
+import { variableSets } from "./hints/values.ts";
+import type { Premises } from "./mocks/backend.ts";
+import { createMocks } from "./mocks/mod.ts";
+
+/** Boots one function, calls it as everybody, and then as a user who names another user's things. */
+export async function examineFunction(
+  prepared: Prepared,
+  known: Omit<Means, "population">,
+  premises: Promise<Premises> | undefined,
+): Promise<Calls> {
+  const { slug } = prepared;
+  const { cast, hints } = known;
+  const mocks = createMocks(cast, hints, premises);
+  const results: Result[] = [];
+  const search: Search = { tried: [], ends: [], rises: [], finished: true };
+  let means: Means = { ...known, population: undefined };
+  let cutShort: string | undefined;
+  let needsAccount = true;
+  let stage = "";
+  try {
+    for (const variables of variableSets(hints)) {
+      stage = "It does not boot";
+      await using booted = await boot(prepared, hints, cast, mocks, variables);
+      stage = "A call brought it down";
+      if (!await explore(slug, hints, cast, booted.send, results)) {
+        cutShort =
+          "It has too many routes, or answers too slowly, for all to be tried.";
+      }
+      means = { ...known, population: (await premises)?.population };
+      await tryAsUser(booted.send, means, results, search);
+      const { intrusion } = summaryOf(slug, search, means);
+      if (
+        intrusion &&
+        await harmsWithoutAccount(intrusion.tried, booted.send, means)
+      ) needsAccount = false;
+    }
+  } catch (error) {
+    cutShort = `${stage}: ${
+      maskKeys(messageOf(error)).split("\n")[0].slice(0, 300)
+    }`;
+  }
+  return {
+    results: withoutRoutine(results),
+    cutShort,
+    asUser: summaryOf(slug, search, means),
+    needsAccount,
+  };
+}

@@ -1,0 +1,84 @@
+import { unescape } from "node:querystring";
+import { isRecord, parseJson } from "../../../shared/lib/values.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
+import type { Reply } from "../sandbox/protocol.ts";
+import { effectOf } from "./access.ts";
+import type { Backend } from "./backend.ts";
+import { landingsOf, MADE_UP } from "./data_api.ts";
+import { type Handled, json, type Visit } from "./effects.ts";
+
+const ROUTE =
+  /^(?:object|render\/image)\/(?:(list(?:-v2)?|sign|upload\/sign|info|public|authenticated|move|copy)(?:\/|$))?([^/]*)\/?(.*)/;
+
+/** Answers from the project's Storage. A bucket that it does not make is taken to be empty. */
+export async function visitStorage(
+  visit: Visit,
+  role: string,
+  backend: Backend,
+  hints: SourceHints,
+): Promise<Handled> {
+  const { call: { method, body }, url, pretend, staging } = visit;
+  const path = url.pathname.split("/storage/v1/")[1];
+  const [, route = "", inPath, file] = ROUTE.exec(unescape(path)) ?? [];
+  const parsed = parseJson(body ?? "");
+  const sent = isRecord(parsed) && (route || !file) ? parsed : {};
+  const bucket = inPath || String(sent.bucketId ?? "");
+  const reads = ["GET", "HEAD"].includes(method) || /^(list|sign)/.test(route);
+  const exists = (await backend.open())?.population?.schema.buckets.some((
+    { id },
+  ) => id === bucket);
+  const served = exists ? await backend.serve(visit, role) : undefined;
+  const isThere = served && served.reply.status < 400 &&
+    served.reply.body !== "[]";
+  const name = [
+    file || [],
+    sent.prefixes,
+    sent.paths,
+    sent.sourceKey,
+    sent.destinationKey,
+  ].flat().filter(Boolean);
+  const isUpload = !reads && method !== "DELETE" && route !== "move";
+  const effect = effectOf(
+    {
+      verb: reads
+        ? "reads"
+        : method === "DELETE"
+        ? "deletes from"
+        : "writes to",
+      target: bucket ? `the bucket ${bucket}` : "Storage",
+      role,
+      action: reads ? "read" : isUpload && !served?.altered ? "add" : "alter",
+      altered: served?.altered ?? true,
+      outcome: !served ? "untried" : isThere ? "found" : "empty",
+      landings: landingsOf(
+        { bucket_id: bucket, name, folder: sent.prefix || null },
+        "storage.objects",
+        "filter",
+      ),
+    },
+    visit,
+    hints,
+  );
+  if (served && (isThere || staging || !pretend)) {
+    return { effect, reply: served.reply };
+  }
+
+  const link = `/${path}?token=${MADE_UP}`;
+  const reply: Reply = route.startsWith("list") && pretend
+    ? json([{ id: MADE_UP, name: `${MADE_UP}.png` }])
+    : method === "DELETE" || route.startsWith("list") ||
+        path === "bucket" && reads
+    ? json([])
+    : reads && !pretend
+    ? json({
+      statusCode: "404",
+      error: "not_found",
+      message: "Object not found",
+    }, 400)
+    : json(
+      Array.isArray(sent.paths)
+        ? [{ signedURL: link }]
+        : { Key: path, signedURL: link, url: link },
+    );
+  return { effect, reply };
+}
