@@ -22,6 +22,10 @@ function documented(words) {
   return lines[0].replaceAll("<URL>", URL_OF_REPOSITORY);
 }
 
+const pathWith = (folder) => ({
+  PATH: folder + delimiter + Deno.env.get("PATH"),
+});
+
 const PROJECT = {
   "supabase/config.toml": 'project_id = "mine"\n',
   "supabase/functions/tests/hello_test.ts":
@@ -54,13 +58,11 @@ for (const [name, version] of Object.entries(MANAGERS)) {
       "package.json": '{"name":"app","private":true}',
       ...PROJECT,
     });
-    await succeed("npx", [
-      "-y",
-      "-p",
-      `${name}@${version}`,
-      "-c",
-      documented(`${name} add`),
-    ], { cwd });
+    // Not through `npx -c`, whose settings the npx in `prepare` would inherit.
+    const prefix = writeFiles({});
+    await succeed("npm", ["install", "--prefix", prefix, `${name}@${version}`]);
+    const env = pathWith(join(prefix, "node_modules", ".bin"));
+    await succeed("sh", ["-c", documented(`${name} add`)], { cwd, env });
     await keygate("add --function hello", { cwd });
     const script =
       'import("@keygate/keygate/lean").then(({ guard }) => console.log(typeof guard))';
@@ -94,8 +96,8 @@ Deno.test("a global install leaves no trace, and the doctor's advice runs as pri
     "lib/main.dart": "void main() => supabase.functions.invoke('hello');",
   });
   const prefix = writeFiles({});
-  const PATH = [join(prefix, "bin"), Deno.env.get("PATH")].join(delimiter);
-  const here = { cwd, env: { npm_config_prefix: prefix, PATH } };
+  const env = { npm_config_prefix: prefix, ...pathWith(join(prefix, "bin")) };
+  const here = { cwd, env };
   const before = snapshot(cwd);
   await succeed("sh", ["-c", documented("install -g")], here);
   const { code, stdout } = await run("keygate", ["doctor"], here);
