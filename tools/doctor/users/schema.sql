@@ -1,5 +1,5 @@
 -- The project's relations and routines, with the two of the platform's tables that hold users' things.
-set local search_path = ''; set local enable_nestloop = off; set local work_mem = '32MB';
+set local search_path = ''; set local enable_nestloop = off;
 with recursive
   spaces as (
     select oid as space, nspname as schema from pg_namespace where nspname !~ '^(pg_|supabase_|keygate_(local|doctor)$)'
@@ -24,12 +24,12 @@ with recursive
     from pg_type join types on types.oid = case when typtype = 'd' then typbasetype when typcategory = 'A' then typelem end
   ),
   kinds as (
-    select types.*, jsonb_build_object('type', typname, 'category', typcategory, 'list', list, 'labels', coalesce(labels, '{}')) as kind
+    select types.*, typname, typcategory, coalesce(labels, '{}') as labels
     from types join pg_type on pg_type.oid = base
     left join (select enumtypid, array_agg(enumlabel order by enumsortorder) as labels from pg_enum group by 1) as enums on enumtypid = base
   ),
   columns as (
-    select attrelid as oid, jsonb_agg(kind || jsonb_build_object(
+    select attrelid as oid, json_agg(json_build_object('type', typname, 'category', typcategory, 'list', list, 'labels', labels,
       'name', attname, 'sql', quote_ident(attname), 'modifier', greatest(modifier, atttypmod) - 4, 'required', attnotnull or required,
       'default', case when attidentity <> '' then 'identity()' else pg_get_expr(adbin, adrelid) end,
       'generated', attgenerated <> '', 'granted', array(
@@ -40,7 +40,7 @@ with recursive
     where attnum > 0 and attrelid in (select oid from relations) group by attrelid
   ),
   constraints as (
-    select relation as oid, jsonb_agg(jsonb_build_object(
+    select relation as oid, json_agg(json_build_object(
       'name', conname, 'kind', contype, 'condition', pg_get_expr(conbin, conrelid),
       'columns', array(select names[array_position(numbers, number)] from unnest(keys) as number where number > 0),
       'parent', (select nspname || '.' || relname from pg_class join pg_namespace on pg_namespace.oid = relnamespace where pg_class.oid = confrelid),
@@ -56,7 +56,7 @@ with recursive
     ) as found join attributes using (relation) group by relation
   ),
   policies as (
-    select polrelid as oid, jsonb_agg(jsonb_build_object(
+    select polrelid as oid, json_agg(json_build_object(
       'name', quote_ident(polname), 'permissive', polpermissive, 'using', pg_get_expr(polqual, polrelid), 'check', pg_get_expr(polwithcheck, polrelid),
       'covers', array(
         select role || ' ' || command from roles, (values ('r', 'select'), ('a', 'insert'), ('w', 'update'), ('d', 'delete')) as commands (letter, command)
@@ -66,12 +66,12 @@ with recursive
   ),
   routines as (
     select pg_proc.oid, schema || '.' || proname as id, pg_proc.oid::regprocedure::text as signature, schema, proname as name,
-      lanname as language, prosecdef as definer, pg_get_functiondef(pg_proc.oid) as definition,
+      lanname as language, prosecdef as definer, case when lanname = 'plpgsql' then pg_get_functiondef(pg_proc.oid) else '' end as definition,
       coalesce(pg_get_function_sqlbody(pg_proc.oid), prosrc) as body, coalesce(parameters, '[]') as parameters, coalesce(triggers, '{}') as triggers,
       pg_proc.oid in (select refobjid from pg_depend where refclassid = 'pg_proc'::regclass and classid <> 'pg_trigger'::regclass) as "dependedOn"
     from pg_proc join spaces on space = pronamespace join pg_language on pg_language.oid = prolang
     left join (
-      select pg_proc.oid, jsonb_agg(kind || jsonb_build_object(
+      select pg_proc.oid, json_agg(json_build_object('type', typname, 'category', typcategory, 'list', list, 'labels', labels,
         'name', coalesce(nullif(name, ''), '$' || place), 'cast', format_type(type, null), 'variadic', mode = 'v') order by place) as parameters
       from pg_proc join spaces on space = pronamespace,
         unnest(coalesce(proallargtypes, proargtypes::oid[]), proargnames, proargmodes) with ordinality as given (type, name, mode, place)
@@ -83,12 +83,12 @@ with recursive
     where prokind in ('f', 'p') and ('pg_proc'::regclass, pg_proc.oid) not in (table theirs)
   )
 select
-  (select jsonb_agg(jsonb_build_object(
+  (select json_agg(json_build_object(
     'id', schema || '.' || relname, 'schema', schema, 'name', relname, 'sql', oid::regclass::text, 'secured', relrowsecurity,
     'view', case when relkind in ('v', 'm') then pg_get_viewdef(oid) end, 'filled', pg_relation_size(oid) > 0,
     'deleters', array(select role from roles where has_table_privilege(role, oid, 'delete')),
     'columns', coalesce(columns, '[]'), 'constraints', coalesce(constraints, '[]'), 'policies', coalesce(policies, '[]')
   ) order by oid) from relations left join columns using (oid) left join constraints using (oid) left join policies using (oid)) as relations,
-  (select coalesce(jsonb_agg(routines order by oid), '[]') from routines) as routines,
+  (select coalesce(json_agg(routines order by oid), '[]') from routines) as routines,
   array(select typname::text from pg_type where typtype in ('e', 'd') and typnamespace in (select space from spaces)) as enums,
-  (select coalesce(jsonb_agg(jsonb_build_object('id', id, 'public', public) order by id), '[]') from storage.buckets) as buckets
+  (select coalesce(json_agg(json_build_object('id', id, 'public', public) order by id), '[]') from storage.buckets) as buckets

@@ -2,13 +2,16 @@
 create schema keygate_doctor;
 create table keygate_doctor.changes (place bigserial primary key, change jsonb);
 
-create function keygate_doctor.note_change() returns trigger language plpgsql security definer set search_path = '' as $$
+create function keygate_doctor.note(relation text, operation text, before jsonb, after jsonb) returns boolean language plpgsql as $$
 begin
-  insert into keygate_doctor.changes (change) values (jsonb_build_object('table', tg_argv[0], 'operation', lower(tg_op))
-    || case when tg_op = 'INSERT' then '{}' else jsonb_build_object('before', to_jsonb(old)) end
-    || case when tg_op = 'DELETE' then '{}' else jsonb_build_object('after', to_jsonb(new)) end);
-  return null;
+  insert into keygate_doctor.changes (change) values (
+    jsonb_build_object('table', relation, 'operation', lower(operation), 'before', before, 'after', after)
+      - case operation when 'INSERT' then 'before' when 'DELETE' then 'after' else '' end);
+  return true;
 end $$;
+-- Postgres keeps a copy of this and its plans for each table, so it must be small.
+create function keygate_doctor.note_change() returns trigger language plpgsql security definer set search_path = '' as $$
+begin found := keygate_doctor.note(tg_argv[0], tg_op, to_jsonb(old), to_jsonb(new)); return null; end $$;
 
 -- The claims of a token that Auth would give this user now.
 create function keygate_doctor.claims(person uuid, hook text) returns jsonb language plpgsql as $$
