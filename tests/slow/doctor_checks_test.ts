@@ -87,8 +87,10 @@ const CASES = {
       `${ID}, ${USER}, state text, email text`,
       "for select using (state = 'approved')",
     ) +
+    table("settings", "name text, api_key text", READ) +
+    "insert into settings values ('a');" +
     "create view all_cards with (security_invoker) as select email from cards;",
-    ...["cards", "visits", "polls"].map((name) =>
+    ...["cards", "visits", "polls", "settings"].map((name) =>
       `private_columns_readable table public.${name}`
     ),
     ...["shops", "reviews"].map((name) =>
@@ -147,6 +149,61 @@ const CASES = {
       "insert into public.ranks values (new.id, coalesce((new.raw_user_meta_data ->> 'rank')::public.rank, 'plain'))",
     ),
     "user_raises_own_access database function public.enlist()",
+  ],
+  "user_raises_own_access through a helper, a trigger and a claim": [
+    "create type grade as enum ('admin', 'user'); create schema hidden;" +
+    table("grades", `${USER}, grade grade not null`, OWN) +
+    definer(
+      "hidden.graded(who uuid, g grade)",
+      "bool",
+      "select exists (select from grades where user_id = who and grade = g)",
+    ) +
+    table(
+      "prices",
+      `${ID}, cents int`,
+      READ,
+      "for update using (hidden.graded(auth.uid(), 'admin'))",
+    ) +
+    table("wishes", `${USER} unique, wish text`, OWN) +
+    table("badges", `${USER}, badge text`, `for select ${OWN}`) +
+    trigger(
+      "award",
+      "after insert or update on wishes",
+      "insert into public.badges values (new.user_id, new.wish)",
+    ) +
+    table(
+      "vaults",
+      `${ID}, ${USER}`,
+      "for select using (exists (select from badges where badge = 'keeper'))",
+    ) +
+    trigger(
+      "vouch",
+      "before insert on auth.users",
+      "new.raw_app_meta_data := jsonb_build_object('job', new.raw_user_meta_data ->> 'job')",
+    ) +
+    table(
+      "files",
+      `${ID}, ${USER}`,
+      "for select using (auth.jwt() -> 'app_metadata' ->> 'job' = 'auditor')",
+    ) +
+    table(
+      "staffers",
+      `${USER} unique, level int default 0`,
+      `for select ${OWN}`,
+      `for update ${OWN}`,
+    ) +
+    "create function handle_new_user() returns trigger language plpgsql as 'begin insert into staffers values (new.id); return new; end';" +
+    table(
+      "memos",
+      `${ID}, ${USER}`,
+      "for select using ((select level from staffers) > 4)",
+    ),
+    ...[
+      "table public.grades",
+      "table public.wishes",
+      "table public.staffers",
+      "database function public.vouch()",
+    ].map((subject) => `user_raises_own_access ${subject}`),
   ],
   "user_raises_own_access passes a role that a trigger or a policy guards": [
     table(
@@ -358,6 +415,7 @@ Deno.test({
       assert.deepEqual(left.map(({ subject }) => subject).sort(), [
         "database function public.enlist()",
         "database function public.has_seat(uuid)",
+        "database function public.vouch()",
         "policy p0 on public.always",
         "table public.bare",
         "table public.impossible",
@@ -384,7 +442,7 @@ Deno.test({
         items.filter(({ code }) => !code.endsWith("?")).map(({ subject }) =>
           subject
         ),
-        ["table public.visits", "table public.polls"],
+        ["table public.visits", "table public.polls", "table public.settings"],
       );
     },
   );

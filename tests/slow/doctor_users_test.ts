@@ -51,6 +51,11 @@ const APP = [
     "after insert on messages",
     "insert into public.notices (user_id) values (new.receiver)",
   ),
+  table(
+    "posts",
+    `${ID}, ${USER}, body text, shown bool`,
+    "for select using (shown)",
+  ),
   table("plans", "code text primary key, label text"),
   "insert into plans values ('admin', 'A'), ('basic', 'B');",
   table(
@@ -156,6 +161,10 @@ const CALLS = {
         team_id: rowOf("teams").id,
       }),
     "raises public.members",
+  ],
+  "a delete that only the other user's many rows would hold up": [
+    (db) => db.from("teams").delete().eq("id", rowOf("teams").id),
+    "deletes public.teams",
   ],
   "closing one's own account": [(db) => db.auth.admin.deleteUser(caller.id)],
   "setting the other user's password": [
@@ -292,6 +301,16 @@ onDatabase("the doctor's two users", {
       answer: other.id,
     };
     assert.deepEqual(await population.harmsIn({ wrote: false }, call), []);
+  },
+  async "a row that was arranged to be public may be read"({ database }) {
+    await using scratch = database.scratch();
+    const post = population.rows.find(({ table, owner }) =>
+      table === "public.posts" && owner === "other"
+    );
+    const call = { as: "anon", sent: "", left: post.values.body };
+    assert.equal((await population.harmsIn(scratch, call)).length, 1);
+    await population.arrange(scratch, post, { shown: true });
+    assert.deepEqual(await population.harmsIn(scratch, call), []);
   },
   async "what is arranged, and a promotion, count as no change"({ database }) {
     const promotions = await population.selfPromotions([

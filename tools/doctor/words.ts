@@ -89,6 +89,7 @@ export const WORDS = {
   team: "team*|org|orgs|organi*|tenant*|workspace*|compan*|account|accounts|household*|famil*|group|groups$",
   privileged: "*admin*|owner*|staff|super*|moderator*|manager*|root|operator*|editor*|premium|pro|enterprise",
   state: "status|state|role|roles|type|kind|plan|tier|level|visibility|currency|locale|language|timezone|provider$",
+  signUp: "new|created|create user|profile, user created, signup, sign up",
   live: "active|enabled|valid",
   ended: "deleted|removed|revoked|archived|cancelled|canceled|banned|blocked|locked|suspended|disabled|used|consumed",
   future: "expir*|until|end|ends|due|deadline|next|scheduled, valid to",

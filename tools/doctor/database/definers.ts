@@ -33,7 +33,7 @@ export function harmfulDefiners(
         const [{ columns, reaches = [] }] = alike;
         const tables = listed(alike.map(({ table }) => table));
         if (kind === "raises") {
-          return `writes to ${tables}, after which they reach the other user's rows in ${
+          return `writes to ${tables}, after which they reach more than their own rows in ${
             listed(reaches)
           }`;
         }

@@ -23,7 +23,7 @@ import {
 
 /** Something that a call did to the other user, and that the caller's own role could not have done. */
 export interface Harm {
-  /** `raises`: after the call's writes to `table`, the caller's own role reaches more of the other user's. */
+  /** `raises`: after the call's writes to `table`, the caller's own role reaches more of the other user's, or writes what is nobody's. */
   readonly kind: (typeof KINDS)[number];
   readonly table: string;
   readonly columns: readonly string[];
@@ -143,10 +143,10 @@ export class Judge {
         ...this.#replay(change, owner),
         undone: true as const,
       })),
-      ...reads.map(([{ table }]) => ({
-        ...this.reach.reading(rows.relation(table), "caller"),
-        ...owner,
-      })),
+      ...reads.flatMap(([{ table }]) => [
+        this.reach.reading(rows.relation(table), call.as),
+        { ...this.reach.reading(rows.relation(table), "caller"), ...owner },
+      ]),
     ]]))[0].slice(undo.length);
     harmful.forEach((change, index) => {
       const { table, operation, after = {} } = change;
@@ -165,18 +165,25 @@ export class Judge {
         ownerCould: tried[index].changes.length > 0,
       });
     });
-    reads.forEach(([{ table }, markers], index) => {
-      const text = JSON.stringify(tried[harmful.length + index].value ?? "")
-        .toLowerCase();
+    reads.forEach(([{ table, values }, markers], index) => {
+      // What was arranged, such as a row that is published, may have let the caller read it.
+      const [byCaller, byOwner] = tried.slice(harmful.length + 2 * index).slice(
+        0,
+        2,
+      ).map(({ value }) => {
+        const text = JSON.stringify(value ?? "").toLowerCase();
+        return markers.filter((marker) =>
+          table === FILES
+            ? !text.includes(String(values.id))
+            : !isIn(text, marker)
+        );
+      });
+      if (byCaller.length === 0) return;
       harms.push({
         kind: "reads",
         table,
-        columns: markers.map(({ column }) => column),
-        ownerCould: markers.every((marker) =>
-          table === FILES
-            ? text.includes(String(marker.row.values.id))
-            : isIn(text, marker)
-        ),
+        columns: byCaller.map(({ column }) => column),
+        ownerCould: byOwner.length === 0,
       });
     });
 
@@ -185,14 +192,14 @@ export class Judge {
     );
     const probes = this.reach.probesBehind(gates.map(({ table }) => table))
       .filter(({ row, command }) =>
-        row.owner === "other" && command !== "insert"
+        row.owner === "other" || command !== "select"
       );
     if (probes.length > 0) {
       const steps = probes.map(({ step }) => step);
       const [after, before] = await run([steps, [...undo, ...steps]]);
       const closed = new Set(refused(probes, before.slice(undo.length)));
       const reaches = probes.filter((probe, at) =>
-        closed.has(probe) && passes(probe, after[at])
+        closed.has(probe) && passes(after[at])
       )
         .map(({ row }) => row.table);
       const cause = gates.find(({ table }) =>

@@ -44,18 +44,17 @@ export function markersIn(rows: Rows, row: Row): Marker[] {
     const value = values[name];
     if (value === null || rows.ties.pointerAt(id, name)) return [];
     const texts = JSON.stringify(value).toLowerCase().match(MARKER) ?? [];
+    // A constant default is no secret, and neither is an enum's label.
     const isMade = texts.length > 0 ||
-      typeof value === "string" && value.length > 7 &&
-        (type === "uuid" || category === "S" && /^(?!').*\(/.test(given ?? ""));
+      String(value).length > 5 && (type === "uuid" || category === "S") &&
+        !given?.startsWith("'");
     if (isMade && isSecret(table, name)) {
       return mark(name, "secret", ...texts.length > 0 ? texts : [value]);
     }
-    if (
-      soundsLike("address", name) && /^[^@]+@example\.com$/.test(String(value))
-    ) {
+    if (soundsLike("address", name) && /^\S+@\S+$/.test(String(value))) {
       return mark(name, "address", value);
     }
-    if (soundsLike("phone", name) && /^\+?1202\d{7}$/.test(String(value))) {
+    if (soundsLike("phone", name) && /\d{7}$/.test(String(value))) {
       return mark(name, "phone", String(value).slice(-10));
     }
     if (table.key.includes(name) || id === USERS && texts.length === 0) {

@@ -9,7 +9,7 @@ import { type As, type Baseline, Reach } from "./reach.ts";
 import { type Row, Rows } from "./rows.ts";
 import { columnOf, readSchema, type Schema, split } from "./schema.ts";
 import { Seeder } from "./seed.ts";
-import { FILES, tiesIn, type UserColumns, USERS } from "./ties.ts";
+import { FILES, tiesIn, type UserColumns } from "./ties.ts";
 import {
   type Change,
   type Outcome,
@@ -206,7 +206,7 @@ export class Population {
     const found: Promotion[] = [];
     for (const id of tables) {
       const table = this.schema.relations.get(id);
-      if (!table || table.view || id === USERS || id === FILES) continue;
+      if (!table || table.view || id === FILES) continue;
       found.push(
         ...await promotionsIn(table, this.#seeder, this.reach, values),
       );

@@ -9,6 +9,7 @@ import {
 } from "./schema.ts";
 import { type Seeder, signUp } from "./seed.ts";
 import { USERS } from "./ties.ts";
+
 import {
   literal,
   quietly,
@@ -16,7 +17,7 @@ import {
   type Step,
   type Values,
 } from "./trials.ts";
-import { constantsFor } from "./values.ts";
+import { constantsFor, typed } from "./values.ts";
 
 /** Something that the caller can do to themselves under their own role. */
 export interface Promotion {
@@ -43,20 +44,29 @@ export async function promotionsIn(
 ): Promise<Promotion[]> {
   const { rows } = seeder;
   const { schema, ties, people: { caller } } = rows;
+  const claimed = [...schema.meets("claim:app_metadata", "constant"), "admin"];
   const actor = { ...reach.actor("caller"), needed: true } as const;
   const read = new Set(
     [...schema.through(
-      (reach.dependents.get(table.id) ?? []).flatMap(({ readings }) =>
-        readings
-      ),
+      [
+        ...reach.dependents.get(table.id) ?? [],
+        ...schema.routines.filter(({ triggers }) =>
+          triggers.includes(table.id)
+        ),
+      ]
+        .flatMap(({ readings }) => readings),
       true,
-    )]
-      .flatMap(({ terms }) => [...terms]),
+    )].flatMap(({ terms }) => [...terms]),
   );
   const valuesFor = (column: Column): unknown[] => {
     const { name, category } = column;
+    const term = `column:${table.id}.${name}` as const;
     const pointer = ties.pointerAt(table.id, name);
-    const theirs = pointer
+    // A trigger may copy it to the column that a policy reads.
+    const copies = schema.meets(term, "column").flatMap((copy) =>
+      schema.meets(`column:${copy}`, "constant")
+    );
+    const values = pointer
       ? [
         ...rows.of(pointer.parent, "other").slice(0, 1),
         ...rows.of(pointer.parent, "nobody"),
@@ -64,16 +74,15 @@ export async function promotionsIn(
         .map((parent) => rows.pointing(pointer, parent)[name])
       : soundsLike("reference", name) && !table.key.includes(name)
       ? rows.of(table.id, "other").map(({ values }) => values[name])
-      : constantsFor(schema, table, column).reverse();
-    const large = pointer
-      ? []
-      : { N: [9999], D: ["2999-01-01"] }[category] ?? [];
-    const flags = column.type.startsWith("json")
-      ? schema.meets(`column:${table.id}.${name}`, "constant")
-      : [];
-    return [
-      ...new Set([...extra?.(name) ?? [], ...theirs, ...large, ...flags]),
-    ];
+      : [
+        ...constantsFor(schema, table, column).reverse(),
+        ...typed(column, [
+          ...copies,
+          ...soundsLike("privilege", name) ? claimed : [],
+        ]).reverse(),
+        ...{ N: [9999], D: ["2999-01-01"] }[category] ?? [],
+      ];
+    return [...new Set([...extra?.(name) ?? [], ...values])];
   };
   const settings = (command: "insert" | "update"): Values[] =>
     table.columns.filter(({ name, granted, generated }) =>
@@ -136,23 +145,19 @@ export async function promotionsIn(
     const columns = schema.meets(`metadata:${key}`, "column").map(split)
       .flatMap(([id, name]) => id === table.id && columnOf(table, name) || []);
     // A trigger may also decide by the metadata, and write a value of its own.
-    const isDecisive = table.id !== USERS &&
-      schema.routines.some(({ readings }) =>
-        readings.some(({ links }) =>
-          links.some((link) =>
-            link.includes(`metadata:${key}`) && link[2] === "compared"
-          ) ||
-          columns.length === 0 && /admin|role/i.test(key)
-        ) &&
-        readings.some(({ terms }) => terms.has(`metadata:${key}`)) &&
-        readings.some(({ written }) => written.has(table.id))
-      );
+    const isDecisive = columns.length === 0 && !/name/i.test(key) &&
+      (table.id === USERS ||
+        soundsLike("privilege", key) &&
+          schema.routines.some(({ readings }) =>
+            readings.some(({ terms }) => terms.has(`metadata:${key}`)) &&
+            readings.some(({ written }) => written.has(table.id))
+          ));
     const values = new Set([
       ...columns.filter(({ name }) =>
         extra || read.has(`column:${table.id}.${name}`)
       ).flatMap(valuesFor),
       ...isDecisive
-        ? [...schema.meets(`metadata:${key}`, "constant"), true]
+        ? [...schema.meets(`metadata:${key}`, "constant"), ...claimed, true]
         : [],
     ]);
     tried.push(

@@ -36,7 +36,7 @@ export interface Baseline {
 
 /** Asks Postgres what the API's roles can do to rows that are not the caller's. */
 export class Reach {
-  /** For each table, the others whose policies depend on it. */
+  /** For each table, those whose policies depend on it. */
   readonly dependents = new Map<string, Relation[]>();
   readonly #relations: Relation[];
 
@@ -51,6 +51,11 @@ export class Reach {
     this.#relations = [...schema.relations.values()].filter((relation) =>
       relation.secured || exposed.includes(relation.schema)
     );
+    const depend = (gate: string, more: Relation[]): void => {
+      this.dependents.set(gate, [
+        ...new Set([...this.dependents.get(gate) ?? [], ...more]),
+      ]);
+    };
     const ofHook = schema.routines.filter(({ id }) => id === hook)
       .flatMap(({ readings }) => readings);
     for (const relation of this.#relations.filter(({ view }) => !view)) {
@@ -61,11 +66,16 @@ export class Reach {
       const gates = [...readings, ...usesClaims ? schema.through(ofHook) : []]
         .flatMap(({ relations }) => [...relations]);
       for (const gate of new Set(usesClaims ? [...gates, USERS] : gates)) {
-        this.dependents.set(gate, [
-          ...this.dependents.get(gate) ?? [],
-          relation,
-        ]);
+        depend(gate, [relation]);
       }
+    }
+    // A table whose trigger writes to such a table is as good as that.
+    for (const { triggers, readings } of schema.routines) {
+      const behind = [...schema.through(triggers.length > 0 ? readings : [])]
+        .flatMap(({ written }) =>
+          [...written].flatMap((id) => this.dependents.get(id) ?? [])
+        );
+      if (behind.length > 0) triggers.forEach((table) => depend(table, behind));
     }
   }
 
@@ -183,7 +193,7 @@ export class Reach {
     const outcomes = await this.run(probes.map(({ step }) => [step]));
     return {
       visible,
-      writes: probes.filter((probe, at) => passes(probe, outcomes[at][0])),
+      writes: probes.filter((_, at) => passes(outcomes[at][0])),
     };
   }
 
@@ -213,7 +223,7 @@ export class Reach {
     return outcomes.map((own, index) => {
       const { length } = trials[index];
       return own.length >= length && own[length - 1].changes.length > 0
-        ? closed.filter((probe, at) => passes(probe, own[length + at]))
+        ? closed.filter((_, at) => passes(own[length + at]))
         : undefined;
     });
   }
@@ -224,13 +234,9 @@ export function rowsIn({ value }: Outcome): Values[] {
   return Array.isArray(value) ? value.filter(isRecord) : [];
 }
 
-/** Whether RLS let a probe through. A foreign key is asked only after that. */
-export function passes(
-  { command }: Probe,
-  { value, changes, error }: Outcome,
-): boolean {
-  return value === true || changes.length > 0 ||
-    command === "delete" && error?.code === "23503";
+/** Whether a probe went through. */
+export function passes({ value, changes }: Outcome): boolean {
+  return value === true || changes.length > 0;
 }
 
 /** The probes that were refused, where no other of the same command on the same row went through. */
@@ -239,7 +245,7 @@ export function refused(
   outcomes: readonly Outcome[],
 ): Probe[] {
   const open = Map.groupBy(
-    probes.filter((probe, at) => passes(probe, outcomes[at])),
+    probes.filter((_, at) => passes(outcomes[at])),
     ({ row }) => row,
   );
   return probes.filter(({ row, command }) =>

@@ -1,7 +1,7 @@
 import type { Person } from "../mocks/credentials.ts";
 import { soundsLike } from "../words.ts";
 import type { Row, Rows, User } from "./rows.ts";
-import { might, type Relation } from "./schema.ts";
+import { type Column, might, type Relation } from "./schema.ts";
 import { FILES, USERS } from "./ties.ts";
 import {
   literal,
@@ -12,7 +12,14 @@ import {
   type Step,
   type Values,
 } from "./trials.ts";
-import { constantsFor, markerOf, numberOf, samples } from "./values.ts";
+import {
+  constantsFor,
+  isSecret,
+  MARKER,
+  markerOf,
+  numberOf,
+  samples,
+} from "./values.ts";
 
 /** The search for a row that a table accepts. */
 interface Draft {
@@ -51,6 +58,7 @@ export class Seeder {
   readonly metadataKeys: string[];
   readonly #picks = new Map<string, Draft["picks"]>();
   readonly #levels: Relation[][] = [];
+  #signUpIsBroken = false;
 
   constructor(readonly rows: Rows, readonly run: Run) {
     const { schema, ties } = rows;
@@ -146,7 +154,23 @@ export class Seeder {
     raises: (table: string, step: Step) => Promise<boolean>,
   ): Promise<void> {
     const { rows } = this;
+    // `supabase db pull` leaves out the triggers on auth.users, and a trigger may need a table that is missing.
+    const lost = rows.schema.routines.filter(({ triggers, name, definition }) =>
+      triggers.length > 0
+        ? triggers.includes(USERS) && this.#signUpIsBroken
+        : definition.includes("RETURNS trigger") && soundsLike("signUp", name)
+    ).flatMap(({ readings }) =>
+      readings.flatMap(({ written }) => [...written])
+    );
     for (const level of this.#levels) {
+      await this.#insert(
+        level.filter(({ id, name }) =>
+          lost.includes(id) && rows.ties.tied.has(id) &&
+          !soundsLike("privileged", name)
+        ),
+        "caller",
+        1,
+      );
       const tables: Relation[] = [];
       for (const table of level) {
         const { id, name } = table;
@@ -194,7 +218,10 @@ export class Seeder {
         signUp(person, this.metadataOf(user, true)),
         { ...signUp(person, {}), quiet: true as const },
       ]
-    ) if (!(await this.#keep([[step, made]]))[0].error) break;
+    ) {
+      this.#signUpIsBroken = step.quiet === true;
+      if (!(await this.#keep([[step, made]]))[0].error) break;
+    }
     const note = { note: markerOf(person.id + "metadata") };
     const [, { value, error }] = await this.#keep([
       [
@@ -212,9 +239,7 @@ export class Seeder {
         gives: true,
       }, { ...made, table: USERS }],
     ]);
-    if (!value) {
-      this.unseeded.set(USERS, error?.message ?? "no account fits it");
-    }
+    if (!value) throw new Error(`nobody can sign up: ${error?.message}`);
   }
 
   async #addFiles(): Promise<void> {
@@ -239,7 +264,8 @@ export class Seeder {
 
   /** Runs steps for good, and notes their rows. A step that gives a row names its `table`. */
   async #keep(
-    steps: [Step, Pick<Row, "owner" | "madeBy"> & { table?: string }][],
+    steps:
+      (readonly [Step, Pick<Row, "owner" | "madeBy"> & { table?: string }])[],
   ): Promise<Outcome[]> {
     const { rows } = this;
     const outcomes = await this.run(steps.map(([step]) => [step]), {
@@ -271,11 +297,12 @@ export class Seeder {
 
   #stepOf({ table, owner, picks, stage }: Draft, given: Values = {}): Step {
     const after: Values = {};
+    const role = owner === "caller" && stage === 0
+      ? "authenticated"
+      : undefined;
     for (const column of table.columns) {
       const { name, required, granted } = column;
-      if (owner === "caller" && !granted.includes("authenticated insert")) {
-        continue;
-      }
+      if (role && !granted.includes("authenticated insert")) continue;
       if (
         stage === 2 && !required && !this.rows.ties.pointerAt(table.id, name)
       ) continue;
@@ -288,21 +315,29 @@ export class Seeder {
         ? quietly(table, change)
         : { sql: statementOf(table, change) },
       user: owner === "nobody" ? undefined : this.rows.people[owner].id,
-      role: owner === "caller" ? "authenticated" : undefined,
+      role,
     };
   }
 
-  async #insert(tables: Relation[], owner: Row["owner"]): Promise<void> {
+  async #insert(
+    tables: Relation[],
+    owner: Row["owner"],
+    stage: Draft["stage"] = 0,
+  ): Promise<void> {
     const lacks = ({ table }: Draft): boolean =>
       this.rows.of(table.id, owner).length === 0;
     let drafts = tables.map((table): Draft => {
       const picks = { ...this.#picks.get(table.id) };
-      return { table, owner, picks, stage: 0, tries: 0 };
+      return { table, owner, picks, stage, tries: 0 };
     });
     while ((drafts = drafts.filter(lacks)).length > 0) {
       const outcomes = await this.#keep(drafts.map((draft) => [
         this.#stepOf(draft),
-        { owner, madeBy: "insert", table: draft.table.id },
+        {
+          owner,
+          madeBy: stage > 0 ? "sign-up" : "insert",
+          table: draft.table.id,
+        },
       ]));
       drafts = drafts.filter((draft, index) => {
         const { error } = outcomes[index];
@@ -355,44 +390,49 @@ export class Seeder {
 
   /** Closes the circles of pointers, and puts markers in the rows that triggers made. */
   async #fillIn(): Promise<void> {
-    const { schema, ties } = this.rows;
-    const steps = ties.tables.flatMap((table) =>
-      [...this.rows.of(table.id, "other"), ...this.rows.of(table.id, "nobody")]
-        .filter(({ madeBy }) => madeBy !== "migration")
-        .flatMap(({ owner, madeBy, values: before }) =>
-          table.columns.flatMap((column) => {
-            const { name, generated } = column;
-            const pointer = ties.pointerAt(table.id, name);
-            const isUnset = [null, 0, "", "{}", "[]"].includes(
-              typeof before[name] === "object" && before[name]
-                ? JSON.stringify(before[name])
-                : before[name] as string,
-            );
-            const isFree = column.category === "S" &&
-              !table.key.includes(name) &&
-              !soundsLike("state", name) &&
-              !/kg[\da-f]{10}|@/.test(String(before[name])) &&
-              constantsFor(schema, table, column).length < 2;
-            const isPlaceholder = samples(
-              column,
-              this.rows.seedOf(owner, table.id, name),
-            ).includes(before[name]);
-            const wanted = pointer
-              ? before[name] === null && pointer.parent !== table.id ||
-                isPlaceholder
-              : madeBy !== "insert" && (isUnset || isFree);
-            if (generated || !wanted) return [];
-            const [value] = this.rows.choices(table, column, owner);
-            return (value ?? before[name]) === before[name]
-              ? []
-              : [{ table, before, after: { [name]: value }, owner, madeBy }];
-          })
-        )
-    );
+    const { rows } = this;
+    const isWanted = (
+      table: Relation,
+      column: Column,
+      { values, owner, madeBy }: Row,
+    ): boolean => {
+      const { name, category } = column;
+      const [value, pointer] = [
+        values[name],
+        rows.ties.pointerAt(table.id, name),
+      ];
+      if (madeBy === "migration") {
+        return value === null && isSecret(table, name);
+      }
+      if (pointer) {
+        return value === null
+          ? pointer.parent !== table.id
+          : samples(column, rows.seedOf(owner, table.id, name)).includes(value);
+      }
+      return madeBy !== "insert" &&
+        (/^(null|0|""|\{\}|\[\])$/.test(JSON.stringify(value)) ||
+          category === "S" && !table.key.includes(name) &&
+            !soundsLike("state", name) &&
+            !String(value).match(MARKER) && !String(value).includes("@") &&
+            constantsFor(rows.schema, table, column).length < 2);
+    };
     // One column at a time, so that a check which refuses one value costs no other.
-    await this.#keep(steps.map(({ table, owner, madeBy, ...change }) => [
-      quietly(table, change),
-      { owner, madeBy, table: table.id },
-    ]));
+    await this.#keep(
+      rows.ties.tables.flatMap((table) =>
+        [...rows.of(table.id, "other"), ...rows.of(table.id, "nobody")].flatMap(
+          (row) =>
+            table.columns.filter((column) =>
+              !column.generated && isWanted(table, column, row)
+            ).flatMap((column) => {
+              const [value = null] = rows.choices(table, column, row.owner);
+              const step = quietly(table, {
+                before: row.values,
+                after: { [column.name]: value },
+              });
+              return value === null ? [] : [[step, row] as const];
+            }),
+        )
+      ),
+    );
   }
 }

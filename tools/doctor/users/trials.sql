@@ -2,6 +2,9 @@
 create schema keygate_doctor;
 create table keygate_doctor.changes (place bigserial primary key, change jsonb);
 
+-- The other user has a row in every table, and a real one has not. So no foreign key may hold up a delete.
+update pg_trigger set tgenabled = 'D' where tgfoid in ('"RI_FKey_noaction_del"'::regproc, '"RI_FKey_restrict_del"'::regproc);
+
 create function keygate_doctor.note(relation text, operation text, before jsonb, after jsonb) returns boolean language plpgsql as $$
 begin
   insert into keygate_doctor.changes (change) values (
