@@ -71,7 +71,8 @@ const AWKWARD = [
     '"Odd ""One"""',
     `"Id" bigint generated always as identity primary key, "User" uuid references auth.users, sku sku, moods mood[] not null,
     twice int generated always as ("Id" * 2) stored, tiny numeric(2, 2) not null, short varchar(2) not null, span tstzrange not null,
-    stars int not null check (stars between 3 and 5), hex text not null check (length(hex) = 64), tags text[], extra jsonb default '{}'`,
+    stars int not null check (stars between 3 and 5), hex text not null check (length(hex) = 64), tags text[], extra jsonb default '{}',
+    t text not null check (t ~ '^[[:lower:]]{3}$'), share numeric not null check (share > 0 and share < 1), needs jsonb not null check (needs ? 'kind')`,
   ),
   table(
     "either",

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { applyAcceptances } from "../../tools/doctor/accepted.ts";
 import { CHECKS } from "../../tools/doctor/checks/mod.ts";
 import { CALLERS } from "../../tools/doctor/mocks/credentials.ts";
 import { formatText } from "../../tools/doctor/output/text.ts";
@@ -137,4 +138,25 @@ Deno.test("15 functions take under 200 lines however much is found, and what is 
   );
   assert.equal(short.match(/And \d+ more, which --all shows/g).length, 5);
   assert.doesNotMatch(whole, /--all/);
+});
+
+Deno.test("a routine that was accepted as open to anon stays accepted, with a note on what it does", () => {
+  const subject = "database function public.f()";
+  const under = (code) =>
+    applyAcceptances(
+      {
+        findings: [item("user_acts_for_others", subject)],
+        warnings: [],
+        unchecked: [],
+        notes: [],
+      },
+      [{ code, subject, reason: "Meant." }],
+    );
+  assert.deepEqual(under("security_definer_for_anon").findings, []);
+  assert.match(
+    under("security_definer_for_anon").notes.join(),
+    /change the entry's code to user_acts_for_others: Wrong in/,
+  );
+  assert.deepEqual(under("user_acts_for_others").notes, []);
+  assert.equal(under("security_definer_for_users").findings.length, 1);
 });

@@ -65,14 +65,25 @@ export function applyAcceptances(
 ): Required<Report> & { accepted: Accepted[] } {
   const accepted: Accepted[] = [];
   const unused = new Set(acceptances);
+  const outgrown: string[] = [];
   const stays = (
     { code, subject, problem, location }: Omit<Accepted, "reason">,
   ): boolean => {
     // A line's number changes with each edit above it, so an entry may name the file alone.
     const names = [subject, subject.replace(/:\d+$/, "")];
+    // A routine that is seen to do harm was once reported only as one that anon may call.
+    const codes =
+      ["user_acts_for_others", "user_raises_own_access"].includes(code)
+        ? [code, "security_definer_for_anon"]
+        : [code];
     const fitting = acceptances.filter((entry) =>
-      entry.code === code && names.includes(entry.subject)
+      codes.includes(entry.code) && names.includes(entry.subject)
     );
+    if (fitting.length > 0 && fitting.every((entry) => entry.code !== code)) {
+      outgrown.push(
+        `${ACCEPTED_FILE} accepts that anon may call ${subject}. See that this is meant too, and then change the entry's code to ${code}: ${problem}`,
+      );
+    }
     fitting.forEach((entry) => unused.delete(entry));
     if (fitting.length > 0) {
       accepted.push({
@@ -93,6 +104,7 @@ export function applyAcceptances(
     ),
     accepted,
     notes: [
+      ...outgrown,
       ...report.notes,
       ...[...unused].map(({ code, subject }) =>
         `${ACCEPTED_FILE} accepts ${code} for ${subject}, which was not found. Remove that entry.`

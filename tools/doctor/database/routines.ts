@@ -75,7 +75,7 @@ async function call(
   const { reach, schema, judge } = population;
   const { theirs, mixed, namesThings } = argumentsFor(population, routine);
   const stepOf = (args: Values): Step => ({
-    sql: `select jsonb_agg(t) from (select ${
+    sql: `select jsonb_agg(t.*) from (select ${
       [routine.schema, routine.name].map((name) =>
         `"${name.replaceAll('"', '""')}"`
       ).join(".")

@@ -94,7 +94,7 @@ export class Reach {
     return {
       ...actor,
       sql:
-        `select jsonb_agg(t) from (select ${granted} from ${sql} limit 50000) as t`,
+        `select jsonb_agg(t.*) from (select ${granted} from ${sql} limit 50000) as t`,
       gives: true,
     };
   }

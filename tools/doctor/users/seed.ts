@@ -98,7 +98,7 @@ export class Seeder {
     const { ties } = rows;
     const filled = ties.tables.filter(({ filled }) => filled);
     const found = await this.run(filled.map(({ sql }) => [{
-      sql: `select jsonb_agg(t) from (select * from ${sql} limit 10) as t`,
+      sql: `select jsonb_agg(t.*) from (select * from ${sql} limit 10) as t`,
       gives: true,
     }]));
     filled.forEach(({ id: table }, index) => {
@@ -234,7 +234,7 @@ export class Seeder {
         },
           raw_user_meta_data = raw_user_meta_data || ${
           literal(note)
-        } ${where} returning to_jsonb(t)`,
+        } ${where} returning to_jsonb(t.*)`,
         quiet: true,
         gives: true,
       }, { ...made, table: USERS }],
@@ -256,7 +256,7 @@ export class Seeder {
         quiet: true,
       }, made], [{
         sql:
-          `select to_jsonb(t) from storage.objects as t where bucket_id = ${bucket} and name = ${path}`,
+          `select to_jsonb(t.*) from storage.objects as t where bucket_id = ${bucket} and name = ${path}`,
         gives: true,
       }, made]];
     }));

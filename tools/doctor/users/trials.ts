@@ -111,7 +111,7 @@ function pairs({ columns }: Relation, values: Values): [string, string][] {
 export function picking(table: Relation, row: Values): string {
   const key = table.key.map((name) => [name, row[name]]);
   return pairs(table, Object.fromEntries(key)).map((pair) => pair.join(" = "))
-    .join(" and ") || `to_jsonb(t) = ${literal(row)}`;
+    .join(" and ") || `to_jsonb(t.*) = ${literal(row)}`;
 }
 
 /** The statement that makes a change. An update sets only what is in `after`. */
@@ -140,7 +140,7 @@ export function quietly(
   table: Relation,
   change: Pick<Change, "before" | "after">,
 ): Step {
-  const sql = `${statementOf(table, change)} returning to_jsonb(t)`;
+  const sql = `${statementOf(table, change)} returning to_jsonb(t.*)`;
   return { sql, quiet: true, gives: true };
 }
 

@@ -116,8 +116,13 @@ export function samples(kind: Kind, seed: string, modifier = -1): unknown[] {
       geometry: "POINT(0 0)",
       geography: "POINT(0 0)",
       point: "(0,0)",
+      hstore: `note=>${marker}`,
     }[type] ?? { T: "1 day", I: "192.0.2.1", R: "empty" }[category];
-    return sample ? [sample] : type === "bytea" ? [marker] : [];
+    return sample
+      ? [sample]
+      : ["bytea", "ltree", "tsvector"].includes(type)
+      ? [marker]
+      : [];
   }
   const [address, link] = [
     `${marker}@example.com`,
@@ -149,9 +154,11 @@ export function candidates(
   );
   const numbers = all.map(Number).filter(Number.isFinite);
   const fitted = category === "N"
-    ? numbers.flatMap((number) => [number, number + 1, number - 1])
+    ? numbers.flatMap((number) => [number, number + 1, number - 1, number / 2])
     : category === "S"
     ? all.flatMap((text) => fitting(text, seed))
+    : type.startsWith("json")
+    ? [Object.fromEntries(all.map((key) => [key, markerOf(seed)]))]
     : [];
   const listed = category === "S" ? typed(column, compared) : [];
   const isBlank = /^\(?(0(\.0+)?\)?|'(|\{\}|\[\]|0)'|NULL|ARRAY\[\])(::|$)/
@@ -162,7 +169,13 @@ export function candidates(
     category === "D" && type !== "date" && !soundsLike("future", name) ||
     plain && ["E", "N", "B"].includes(category));
   const first = keepsDefault || staysNull ? [undefined] : [];
-  const values = [...first, ...listed, ...made, ...fitted];
+  const values = [
+    ...first,
+    ...listed,
+    ...made,
+    ...fitted,
+    ...column.list ? [made] : [],
+  ];
   // Null is tried early, since a check of several columns often wants one of them empty.
   const isShared = table.constraints.some(({ kind, columns }) =>
     kind === "c" && columns.length > 1 && columns.includes(name)
@@ -180,7 +193,13 @@ function fitting(constant: string, seed: string): string[] {
     return [text, text.toUpperCase(), `${text}a`];
   }
   try {
-    const pattern = new RandExp(constant);
+    const pattern = new RandExp(
+      constant.replace(
+        /\[:(\w+):\]/g,
+        (_, name) =>
+          name === "digit" ? "0-9" : name === "upper" ? "A-Z" : "a-z",
+      ),
+    );
     let draws = 0;
     pattern.max = 8;
     pattern.randInt = (from, to) =>
