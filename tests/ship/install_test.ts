@@ -106,6 +106,13 @@ for (const [name, source] of Object.entries(SOURCES)) {
           ),
       );
       await succeed("npm", ["install", "-D", await source()], here);
+      const shipped = (name) =>
+        existsSync(join(cwd, "node_modules", manifest.name, name));
+      assert.deepEqual(
+        ["dist/starter.d.ts", "skills/keygate/SKILL.md", "scripts", "tests"]
+          .map(shipped),
+        [true, true, false, false],
+      );
       assert.equal(await succeed(...npx("--version")), `${manifest.version}\n`);
       const listed = (await succeed(...npx("--help"))).match(/(?<=^ {2})\S+/gm);
       assert.deepEqual(listed.sort(), [
