@@ -205,6 +205,17 @@ const CASES = {
       "database function public.vouch()",
     ].map((subject) => `user_raises_own_access ${subject}`),
   ],
+  "user_raises_own_access through Auth's hook": [
+    table("hats", `${USER} unique, role text default 'guest'`, OWN) +
+    `create function hidden.hook(event jsonb) returns jsonb language sql as $$
+       select jsonb_set(event, '{claims,hat}', coalesce((select to_jsonb(role) from public.hats where user_id = (event ->> 'user_id')::uuid), 'null')) $$;` +
+    table(
+      "ledgers",
+      `${ID}, ${USER}`,
+      "for select using (auth.jwt() ->> 'hat' = 'admin')",
+    ),
+    "user_raises_own_access table public.hats",
+  ],
   "user_raises_own_access passes a role that a trigger or a policy guards": [
     table(
       "crew",
@@ -331,11 +342,17 @@ const MIGRATIONS = Object.fromEntries(
   Object.values(CASES).map(([sql], index) => [fileOf(index), sql]),
 );
 
-async function examine(files) {
-  await using database = await startDatabase(projectWith(files), {
-    jwtSecret: crypto.randomUUID(),
-    statementSeconds: 10,
-  });
+const HOOK =
+  'auth.hook.custom_access_token = { enabled = true, uri = "pg-functions://postgres/hidden/hook" }';
+
+async function examine(files, statementSeconds = 10) {
+  await using database = await startDatabase(
+    projectWith({ "config.toml": HOOK, ...files }),
+    {
+      jwtSecret: crypto.randomUUID(),
+      statementSeconds,
+    },
+  );
   assert.deepEqual(database.skipped, []);
   const population = await populate(database, { caller, other }, {
     userColumns: [],
@@ -446,4 +463,20 @@ Deno.test({
       );
     },
   );
+});
+
+Deno.test({
+  name:
+    "a routine that never ends is reported, and leaves the two users unchecked",
+  sanitizeOps: false,
+  sanitizeResources: false,
+}, async () => {
+  const { items } = await examine({
+    "migrations/1_spin.sql": table("t", USER) +
+      definer("spin()", "void", "begin loop perform from t; end loop; end"),
+  }, 3);
+  assert.deepEqual(items.map(({ name }) => name), [
+    "security_definer_for_anon database function public.spin()",
+    "unchecked the two users",
+  ]);
 });

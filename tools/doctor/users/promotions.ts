@@ -58,6 +58,10 @@ export async function promotionsIn(
       true,
     )].flatMap(({ terms }) => [...terms]),
   );
+  // Auth's hook may put a role in the token, so that no policy names its column.
+  const isTried = (name: string): boolean =>
+    extra !== undefined || read.has(`column:${table.id}.${name}`) ||
+    soundsLike("privilege", name);
   const valuesFor = (column: Column): unknown[] => {
     const { name, category } = column;
     const term = `column:${table.id}.${name}` as const;
@@ -87,7 +91,7 @@ export async function promotionsIn(
   const settings = (command: "insert" | "update"): Values[] =>
     table.columns.filter(({ name, granted, generated }) =>
       !generated && granted.includes(`authenticated ${command}`) &&
-      (extra || read.has(`column:${table.id}.${name}`))
+      isTried(name)
     ).flatMap((column) =>
       valuesFor(column).map((value) => ({ [column.name]: value }))
     );
@@ -153,9 +157,7 @@ export async function promotionsIn(
             readings.some(({ written }) => written.has(table.id))
           ));
     const values = new Set([
-      ...columns.filter(({ name }) =>
-        extra || read.has(`column:${table.id}.${name}`)
-      ).flatMap(valuesFor),
+      ...columns.filter(({ name }) => isTried(name)).flatMap(valuesFor),
       ...isDecisive
         ? [...schema.meets(`metadata:${key}`, "constant"), ...claimed, true]
         : [],
