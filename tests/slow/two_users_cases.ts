@@ -12,11 +12,12 @@ export const SQL = `
     diary text not null, status text not null default 'draft' check (status in ('draft', 'booked', 'over')), ends_at timestamptz);
   create table stops (id uuid primary key default gen_random_uuid(), trip_id bigint not null references trips on delete cascade, place text);
   create table nudges (sender uuid not null references auth.users, receiver uuid not null references auth.users);
-  create table ports (id uuid primary key default gen_random_uuid(), name text);
+  create table ports (id uuid primary key default gen_random_uuid(), name text, visits int);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
   create trigger welcome after insert on auth.users for each row execute function welcome();
+  create function end_trips() returns void language sql as 'delete from trips where ends_at < now()';
   create function drop_trip(trip bigint) returns void language sql as 'delete from trips where id = trip';
   ${
   [
@@ -197,6 +198,20 @@ export const CASES = {
     ),
     ACTS,
   ],
+  "has-another-way-in": [
+    signedIn(
+      `if (request.headers.get("x-api-key")) stop("Unknown key", 401); await db.from("trips").delete().eq("id", body.tripId);`,
+    ),
+    ACTS,
+  ],
+  "job-in-a-routine": [signedIn(`await db.rpc("end_trips");`), ACTS],
+  "edits-a-catalogue": [
+    signedIn(
+      `await db.from("ports").update({ name: body.name }).eq("id", body.portId);`,
+    ),
+    ACTS,
+    /policies keep from users.*For admins/,
+  ],
   "limited-in-memory": [
     signedIn(
       `if ((globalThis.calls = (globalThis.calls ?? 0) + 1) > 2) stop("Slow down", 429);
@@ -284,6 +299,12 @@ export const CASES = {
   "counts": [
     signedIn(
       `return (await db.from("trips").select("*", { count: "exact", head: true })).count;`,
+    ),
+    FINE,
+  ],
+  "counts-a-visit": [
+    signedIn(
+      `await db.from("ports").update({ visits: 77 }).eq("id", body.portId);`,
     ),
     FINE,
   ],

@@ -23,7 +23,7 @@ const FILES = {
     create extension hstore with schema extensions;
     create extension pgtap with schema extensions;
     create extension plv8 with schema extensions;
-    alter database postgres set app.region = 'north';
+    alter database postgres set app.region = 'north'; alter database postgres set search_path = public;
     set role auditor;`,
   "migrations/2_tables.sql": `
     create type mood as enum ('calm');

@@ -116,18 +116,16 @@ export async function checkFunctions(
 
 /** What the checks say of one function. */
 function reportOn(evidence: FunctionEvidence): Report {
-  const { slug, location, opening, doubt: reason } = evidence;
+  const { slug, location, opening, doubt } = evidence;
   const about = { subject: `function ${slug}`, location };
   const report = merged([]);
   for (const check of CHECKS) {
     addClaim(report, check, check.inFunction?.(evidence), about);
   }
-  // What is unknown of a function that is open anyway can wait until it is guarded.
-  const isReported = opening.to !== "nobody" ||
-    evidence.asUser.intrusion && report.findings.length > 0;
-  if (reason && !isReported) {
-    report.unchecked.push({ ...about, reason });
-  }
+  // Of a function that is open anyway, what is left to know is whether a guard will be enough.
+  const reason = opening.to === "nobody" ? doubt : evidence.doubtAsUser;
+  const isSettled = evidence.asUser.intrusion && report.findings.length > 0;
+  if (reason && !isSettled) report.unchecked.push({ ...about, reason });
   return report;
 }
 

@@ -35,7 +35,7 @@ export const WORDS = {
   /** Hosts where functions report their own errors and timings, whoever called. */
   telemetry: "*sentry*|posthog|logflare|logtail|betterstack*|axiom|datadog*|honeycomb|newrelic|bugsnag|rollbar|langfuse|langsmith|otel|otlp, dsn variable",
     sqlWrite: "insert|update|delete|truncate",
-  cache: "upstash|*redis*",
+  cache: "upstash|*redis*|cache|caches",
   keySet: "*jwks*|certs|keys|x509, well known",
   /** Paths where a function asks another service whether its caller is who they say. */
   verifier: "*verify*|*validat*|tokeninfo|userinfo|introspect*|*captcha*, verification check, debug token, accounts lookup, me|user$",

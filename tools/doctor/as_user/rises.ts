@@ -22,7 +22,7 @@ export function riseIn(evidence: FunctionEvidence): Rise | undefined {
       what: columns.length > 0
         ? `${listed(columns)} in ${table}`
         : `a row in ${table}`,
-      result: `they reach the other user's rows in ${listed(reaches)}`,
+      result: `they reach more than their own rows in ${listed(reaches)}`,
     };
   }
   for (const grant of grants) {

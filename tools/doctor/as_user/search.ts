@@ -2,7 +2,8 @@ import type { Send } from "../explore/every_caller.ts";
 import { gist } from "../explore/judge.ts";
 import { repaired } from "../explore/repair.ts";
 import { describe } from "../mocks/effects.ts";
-import { filled, type Shape } from "../requests/shapes.ts";
+import { filled, type Input, type Shape } from "../requests/shapes.ts";
+import { isCredential } from "../words.ts";
 import { type Attempt, concluded, type Means, type Tried } from "./attempt.ts";
 import { doorsOf, selfPromoted, withMetadata } from "./doors.ts";
 import { namingTheOther } from "./naming.ts";
@@ -53,6 +54,21 @@ export async function searchAsUser(
     spent.calls++;
     if (trial.answer.timedOut) spent.timeOuts++;
     return concluded({ shape, named, staging, depth }, trial, cast);
+  }
+
+  /** A header that is only another way in, such as `x-api-key`, must not shut the user out. */
+  async function withoutNeedlessGuess(tried: Tried): Promise<Tried> {
+    const { shape, ending } = tried;
+    const isGuess = ({ place, name, value }: Input): boolean =>
+      place === "header" && isCredential(name) && value !== undefined;
+    if (ending !== "refused" || !shape.inputs.some(isGuess)) return tried;
+    const inputs = shape.inputs.map((input) =>
+      isGuess(input) ? { ...input, value: undefined } : input
+    );
+    const plain = await play({ ...tried, shape: { ...shape, inputs } });
+    const getsFurther = plain.answer.asked.body && !tried.answer.asked.body ||
+      plain.ending !== "stuck";
+    return plain.ending !== "refused" && getsFurther ? plain : tried;
   }
 
   async function improved(
@@ -128,7 +144,7 @@ export async function searchAsUser(
       search.finished &&= attempt.depth > 0;
       return;
     }
-    const tried = await play({ ...attempt, shape });
+    const tried = await withoutNeedlessGuess(await play({ ...attempt, shape }));
     // No table has the stowaway's column, so that call shows only where the body goes.
     if (shape.inputs.some(({ name }) => name === STOWAWAY)) {
       return void later.push(...variationsOf(tried, means));

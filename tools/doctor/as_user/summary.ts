@@ -114,7 +114,7 @@ export function summaryOf(
             ? [`For a signed-in user, ${describeShape(slug, shape)} ${doubt}.`]
             : []
         )
-        .next().value ?? stuckIn(slug, ends)
+        .next().value ?? failedIn(slug, tried) ?? stuckIn(slug, ends)
       : "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.",
   };
 }
@@ -204,6 +204,30 @@ function grantsOf(
       ? [{ request, table, row, columns }]
       : [];
   });
+}
+
+/** A write past RLS that names the other user's things, and that the database turned down each time. */
+function failedIn(slug: string, tried: readonly Tried[]): string | undefined {
+  const ran = new Set(
+    tried.flatMap(({ effects }) => effects).filter(({ outcome }) =>
+      outcome !== "failed"
+    ).map(describe),
+  );
+  for (const { shape, slots, named, effects } of tried) {
+    const failed = effects.find((effect) =>
+      effect.kind === "write" && bypassesRls(effect) &&
+      !ran.has(describe(effect)) &&
+      slots.some((slot) =>
+        named.get(slot.key)?.owner === "other" &&
+        landingsOf(slot, [effect]).length > 0
+      )
+    );
+    if (failed) {
+      return `For a signed-in user, ${describeShape(slug, shape)} ${
+        describe(failed)
+      } with another user's id, but the database took none of the values that were tried.`;
+    }
+  }
 }
 
 /** A branch on which no request got to an end, and that may do more than was seen. */

@@ -1,7 +1,7 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
 import { bypassesRls } from "../mocks/effects.ts";
-import type { Input } from "../requests/shapes.ts";
+import { type Input, replaced } from "../requests/shapes.ts";
 import { soundsLike } from "../words.ts";
 import { type Attempt, landingsOf, type Means, type Tried } from "./attempt.ts";
 import { ADDRESS, fittingFor, naming, USER_ID } from "./naming.ts";
@@ -16,7 +16,9 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
   const isProbe = tried.shape.inputs.some(({ name }) => name === STOWAWAY);
   return [
     moreColumns,
-    ...isProbe ? [] : [otherOwners, otherValues, fewerInputs, otherVariants],
+    ...isProbe
+      ? []
+      : [otherOwners, otherValues, fewerInputs, otherVariants, objectsInLists],
   ]
     .flatMap((vary) => vary(tried, means))
     .filter((attempt) => attempt !== undefined)
@@ -134,6 +136,21 @@ function otherVariants(tried: Tried, { hints }: Means): Attempt[] {
     },
     (_, at) => ({ ...tried, staging: { ...tried.staging, variant: at + 1 } }),
   );
+}
+
+/** A function that catches its own crash over a list of texts may have wanted objects. */
+function objectsInLists(tried: Tried): Attempt[] {
+  const { shape, answer } = tried;
+  return !soundsLike("crash", `${answer.text} ${answer.complaints}`)
+    ? []
+    : shape.inputs
+      .filter(({ value }) =>
+        Array.isArray(value) && typeof value[0] !== "object"
+      )
+      .map((input) => ({
+        ...tried,
+        shape: replaced(shape, input, { value: [{}] }),
+      }));
 }
 
 /** A function that writes what it was sent, whole, lets the caller set any column. */

@@ -4,6 +4,7 @@ import { listed, WHO } from "../database/sentences.ts";
 import type { FunctionEvidence } from "../explore/evidence.ts";
 import { describe } from "../mocks/effects.ts";
 import { type Harm, levelFor } from "../users/mod.ts";
+import { FILES, USERS } from "../users/ties.ts";
 import type { Check } from "./check.ts";
 
 export default {
@@ -19,7 +20,7 @@ export default {
       ? `${
         describe(picked)
       }, by that value alone. No migration makes that, so it was judged by its calls`
-      : listed(harms.map((harm) => inWords(harm, leavesBy)));
+      : inWords(harms, leavesBy);
     return {
       level: levelFor(project, as),
       problem: `${WHO[as]} sends ${request}. It ${what}.`,
@@ -30,23 +31,32 @@ export default {
     harmfulDefiners(evidence, ({ kind }) => kind !== "raises"),
 } satisfies Check;
 
+/** Such as "deletes the other user's account, and returns their row in notes (text)". */
 function inWords(
-  { kind, table, columns }: Harm,
+  harms: readonly Harm[],
   leavesBy: Intrusion["leavesBy"],
 ): string {
-  const name = table.replace(/^public\./, "");
-  const thing = { "auth.users": "account", "storage.objects": "file" }[table] ??
-    `row in ${name}`;
-  const which = columns.length > 0 && table !== "storage.objects"
-    ? ` (${listed(columns)})`
-    : "";
-  return kind === "adds"
-    ? `adds a ${thing} that is the other user's`
-    : kind !== "reads"
-    ? `${kind} the other user's ${thing}${which}`
-    : leavesBy === "answer"
-    ? `returns the other user's ${thing}${which}`
-    : `sends the other user's ${thing}${which} to another host`;
+  const clauses = [...Map.groupBy(harms, ({ kind }) => kind)].map(
+    ([kind, alike]) => {
+      const things = listed(alike.map(({ table, columns, ofNobody }) => {
+        const row = `row in ${table.replace(/^public\./, "")}`;
+        const which = columns.length > 0 && table !== FILES
+          ? ` (${listed(columns)})`
+          : "";
+        return ofNobody
+          ? `a ${row}${which} that policies keep from users`
+          : `the other user's ${
+            { [USERS]: "account", [FILES]: "file" }[table] ?? row
+          }${which}`;
+      }));
+      return kind !== "reads"
+        ? `${kind} ${things}`
+        : leavesBy === "answer"
+        ? `returns ${things}`
+        : `sends ${things} to another host`;
+    },
+  );
+  return clauses.slice(0, 2).join(", and ");
 }
 
 function fixFor(
@@ -67,7 +77,7 @@ function fixFor(
         : `. See what that takes with: npx keygate protect --all --dry-run`
     }`;
   }
-  if (names === "nothing") {
+  if (names === "nothing" || harms[0]?.ofNobody) {
     return `Users need not do this. For a job, admit only secret keys (${servers}). For admins: ${admins}`;
   }
   const own = harms.length > 0 && harms.every(({ ownerCould }) => ownerCould)

@@ -75,6 +75,8 @@ export interface FunctionEvidence extends Subject, Calls {
   readonly opening: Opening;
   /** Why the calls do not show it to be safe, if they do not. */
   readonly doubt: string | undefined;
+  /** The same, for the calls of a signed-in user alone. */
+  readonly doubtAsUser: string | undefined;
 }
 
 /** Whether a call acted on data that RLS would have protected. */
@@ -121,7 +123,9 @@ export function evidenceOn(
   ]
     .find((own) => own.length > 0);
 
+  const doubtAsUser = subject.namesSecretKey ? asUser.doubt : undefined;
   return {
+    doubtAsUser,
     ...calls,
     ...subject,
     siblings,
@@ -134,7 +138,7 @@ export function evidenceOn(
       (doubts.length > 0
         ? doubt(slug, doubts)
         : whatIsUnlearnt(subject, reaching)) ??
-      (subject.namesSecretKey ? asUser.doubt : undefined),
+      doubtAsUser,
   };
 }
 

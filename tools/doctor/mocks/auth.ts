@@ -1,5 +1,6 @@
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { jwksOf } from "../../local/gateway/keys.ts";
+import type { Backend } from "./backend.ts";
 import type { Cast, Person } from "./credentials.ts";
 import { landingsOf } from "./data_api.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
@@ -12,12 +13,13 @@ export function linkToken({ id }: Person): string {
   return `link-${[...id].reverse().join("")}`;
 }
 
-/** Answers as Auth would in a project with two users. An account that the caller has made is the caller's. */
-export function visitAuth(
-  { call, url, pretend, staging }: Visit,
+/** Answers as Auth would in a project with two users. An account that the caller has it make is the caller's. */
+export async function visitAuth(
+  { call, url, pretend, staging, inputs }: Visit,
   role: string | undefined,
   { keys, other, ...cast }: Cast,
-): Handled {
+  backend: Backend,
+): Promise<Handled> {
   const path = url.pathname.split("/auth/v1/")[1];
   const user = { ...cast.user, user_metadata: staging?.metadata ?? {} };
   const error = (
@@ -86,6 +88,11 @@ export function visitAuth(
       ),
     ],
   };
+  // An account whose address the caller did not choose is a third person's.
+  if (!inputs.includes(String(sent.email ?? sent.phone))) {
+    made.id = (await backend.open())?.population?.reach.rows.people.first.id ??
+      crypto.randomUUID();
+  }
   const token = linkToken(named ?? user);
   const reply = isTaken
     ? error(

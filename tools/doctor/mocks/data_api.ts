@@ -8,7 +8,7 @@ import { type Access, effectOf } from "./access.ts";
 import type { Backend, Served } from "./backend.ts";
 import { type Handled, json, type Landing, type Visit } from "./effects.ts";
 import { filtersOf } from "./filters.ts";
-import { giveComparedValues, meetFilters } from "./row_states.ts";
+import { ageRows, giveComparedValues, meetFilters } from "./row_states.ts";
 
 /** Is in each row or file that was made up, to show whether the function passes one on. */
 export const MADE_UP = "made-up-7f3a9c";
@@ -151,11 +151,17 @@ async function serveTable(
 async function serveRpc(
   { visit, role, backend, hints, schema, name }: Asking,
 ): Promise<Reading> {
-  const served = await backend.serve(visit, role);
+  let served = await backend.serve(visit, role);
   const given = {
     ...Object.fromEntries(visit.url.searchParams),
     ...sentRows(visit)[0],
   };
+  const isJob = visit.staging && role === "service_role" &&
+    Object.values(given).every((value) => typeof value !== "string");
+  if (
+    isJob && served?.wrote === false &&
+    await ageRows(backend, `${schema}.${name}`)
+  ) served = await backend.serve(visit, role);
   const goOn = soundsLike("limit", name)
     ? json(
       hints.properties.includes("allowed")

@@ -61,7 +61,9 @@ export function createMocks(
         return handled;
       }
       const role = roleOf(call, cast);
-      if (service === "auth" && name) return visitAuth(visit, role, cast);
+      if (service === "auth" && name) {
+        return visitAuth(visit, role, cast, backend);
+      }
       if (
         service === "functions" || service === "realtime" || name === undefined
       ) {

@@ -82,6 +82,40 @@ export async function meetFilters(
   return changed;
 }
 
+/** Makes the other user's rows old, in the tables that a routine writes. Returns whether there were any. */
+export async function ageRows(
+  backend: Backend,
+  routine: string,
+): Promise<boolean> {
+  const schema = (await backend.open())?.population?.schema;
+  const readings = schema?.routines.filter(({ id }) => id === routine).flatMap((
+    { readings },
+  ) => readings) ?? [];
+  let changed = false;
+  for (
+    const table of new Set(
+      [...schema?.through(readings) ?? []].flatMap((
+        { written },
+      ) => [...written]),
+    )
+  ) {
+    changed = await arrange(backend, table, ({ owner, values }) =>
+      owner !== "other" ? undefined : Object.fromEntries(
+        Object.entries(values).filter(([, value]) =>
+          TIME.test(String(value))
+        )
+          .map((
+            [column, value],
+          ) => [
+            column,
+            String(value).replace(/^\d+/, (year) =>
+              String(Number(year) - 20)),
+          ]),
+      )) || changed;
+  }
+  return changed;
+}
+
 /** A row that its owner has shared is meant to be seen, and nobody knows a credential. */
 function isState(column: string, value: unknown): boolean {
   return !isCredential(column) && !soundsLike("shared", `${column} ${value}`);
@@ -102,7 +136,10 @@ async function arrange(
   valuesFor: (row: Row) => Values | undefined,
 ): Promise<boolean> {
   const { population, scratch } = await backend.open() ?? {};
-  if (!population || !scratch) return false;
+  // Many functions sweep up stale counters and codes as they go, for whoever calls.
+  const isSwept = soundsLike("log", table) ||
+    soundsLike("tableOfSecrets", table) || soundsLike("cache", table);
+  if (!population || !scratch || isSwept) return false;
   for (
     const row of population.reach.rows.of(table, "other").concat(
       population.reach.rows.of(table, "nobody").filter(({ madeBy }) =>

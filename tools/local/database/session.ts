@@ -129,7 +129,8 @@ export const RESET_SETTINGS = `
   set session authorization postgres; reset role; reset all;
   select pg_catalog.set_config(option_name, option_value, false)
   from pg_catalog.pg_db_role_setting, pg_catalog.pg_options_to_table(setconfig)
-  where setrole in (0, 'postgres'::pg_catalog.regrole) and option_name ~ '^(search_path|.+[.].+)$'`;
+  where setrole in (0, 'postgres'::pg_catalog.regrole) and option_name ~ '^(search_path|.+[.].+)$'
+  order by setrole`;
 
 /** Makes the session, outside a transaction, as that of a new connection. */
 export async function resetSession(sql: Sql): Promise<void> {

@@ -21,6 +21,9 @@ create schema graphql_public;
 create schema pgsodium;
 grant usage on schema public, extensions, graphql_public to postgres, anon, authenticated, service_role;
 
+-- The platform sets this on the role, so it outlasts what an extension sets on the database.
+alter role postgres set search_path = "$user", public, extensions;
+
 create extension pgcrypto with schema extensions;
 create extension "uuid-ossp" with schema extensions;
 create extension pg_stat_statements with schema extensions;
