@@ -1,4 +1,5 @@
 import type { Scratch } from "../../local/database/mod.ts";
+import { soundsLike } from "../words.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
 import {
   type As,
@@ -29,6 +30,8 @@ export interface Harm {
   readonly columns: readonly string[];
   /** For `raises`, the tables in which it does. */
   readonly reaches?: readonly string[];
+  /** Whether the row is of a catalogue, which only an admin should change. */
+  readonly ofNobody?: boolean;
   /** Whether the other user could have done it under their own role. */
   readonly ownerCould: boolean;
 }
@@ -163,6 +166,8 @@ export class Judge {
         table,
         columns: isLink ? given : columns,
         ownerCould: tried[index].changes.length > 0,
+        ofNobody: change.before &&
+          rows.find(table, change.before)?.owner === "nobody",
       });
     });
     reads.forEach(([{ table, values }, markers], index) => {
@@ -229,14 +234,18 @@ export class Judge {
    */
   async #weigh(
     changes: Change[],
-    { as }: Call,
+    { as, sent }: Call,
     undo: Step[],
     run: (trials: Step[][]) => Promise<Outcome[][]>,
   ): Promise<{ harmful: Change[]; unmeant: Change[] }> {
     const { rows, dependents } = this.reach;
     const added: Row[] = [];
-    const onOther = changes.filter(({ table, before, after = {} }) => {
+    const onOther = changes.filter((change) => {
+      const { table, before, after = {} } = change;
       if (before) {
+        if (rows.find(table, before)?.owner === "nobody") {
+          return this.#isDictated(change, sent);
+        }
         const isNew = added.some((row) =>
           row.table === table && this.#isSameRow(table, row.values, before)
         );
@@ -303,6 +312,22 @@ export class Judge {
       ),
       unmeant: changes.filter((change) => !meant.has(change)),
     };
+  }
+
+  /** Whether the caller named a row and had it deleted, or given their own text. A count of visits is neither. */
+  #isDictated(change: Change, sent: string): boolean {
+    const { table, before = {}, after } = change;
+    const isSent = (value: unknown): boolean =>
+      sent.includes(`"${value}"`) ||
+      new RegExp(`[=/:[]${RegExp.escape(String(value))}(?![\\w-])`).test(sent);
+    return !soundsLike("log", table) && !soundsLike("cache", table) &&
+      this.reach.rows.relation(table).key.every((name) =>
+        isSent(before[name])
+      ) &&
+      (!after ||
+        this.#setIn(change).some((name) =>
+          typeof after[name] === "string" && isSent(after[name])
+        ));
   }
 
   /** The columns that an update set. Triggers keep times up to date, so those count only alone. */

@@ -69,7 +69,7 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
     relations.get(table)?.key.join() === column;
   const byName = new Map(tables.map((table) => [wordsOf(table.name), table]));
 
-  guess(({ id, name: table }, { name }) => {
+  guess(({ id, name: table }, { name, default: given }) => {
     const claims = meets(`column:${id}.${name}`, "claim");
     if (
       claims.includes("email") ||
@@ -77,10 +77,12 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
         soundsLike("address", name)
     ) return `${USERS}.email`;
     return claims.includes("sub") && `${USERS}.id` ||
-      hinted.some((hint) =>
+      // A key that the table makes up itself is no id of Auth's, whatever the source calls it.
+      given === null && hinted.some((hint) =>
           hint.column === name &&
           (hint.table ? [id, table].includes(hint.table) : name !== "id")
-        ) && `${USERS}.id`;
+        ) &&
+        `${USERS}.id`;
   });
   guess(({ id }, { name, type, default: given }) =>
     given === null && (type === "uuid" || soundsLike("reference", name)) &&
