@@ -146,6 +146,8 @@ table("what a call sends is read from its headers and its client", [
   ["app, public key", { "ci.yml": 'env:\n  KEY: ${{ secrets.ANON_KEY }}\nrun: curl "$URL/functions/v1/FN" -H "apikey: $KEY"' }],
   ["app, public key, alone", { "a.swift": 'func go() {\n  let url = URL(string: "\\(base)/functions/v1/FN")!\n  var request = URLRequest(url: url)\n  request.setValue("Bearer \\(anonKey)", forHTTPHeaderField: "Authorization")\n}' }],
   [USER, { "a.kt": 'fun go() {\n  client.post("$base/functions/v1/FN") {\n    header("Authorization", "Bearer $accessToken")\n  }\n}' }],
+  ["app, public key", { "app/api/route.ts": 'createClient(url, ANON_KEY).functions.invoke("FN");' }],
+  [USER, { "app/api/route.ts": 'createServerClient(url, ANON_KEY, { cookies }).functions.invoke("FN");' }],
   ["app, socket", { "a.ts": 'new WebSocket("wss://ref.supabase.co/functions/v1/FN");' }],
   ["app, user, signed out", { "pages/Login.tsx": 'supabase.functions.invoke("FN");' }],
   ["app, user, signed out", { "a.ts": 'async function join() {\n    await supabase.auth.signUp(form);\n    supabase.functions.invoke("FN");\n}' }],
@@ -160,7 +162,7 @@ table("a function's call to another counts by what it presents", [
   ["function, secret key, refused", sibling(`${SERVICE}fetch(${URL_}, { headers: { apikey: anonKey, Authorization: \`Bearer \${key}\` } });`)],
   ["function, public key", sibling('createClient(url, Deno.env.get("SUPABASE_ANON_KEY")).functions.invoke("FN");')],
   ["function, user", sibling('Deno.serve((req) => {\n  const db = createClient(url, anonKey, { global: { headers: { Authorization: req.headers.get("Authorization") } } });\n  db.functions.invoke("FN");\n});')],
-  ["function, secret key + function, user", {
+  ["function, unknown + function, user", {
     ...sibling(`Deno.serve((req) => {\n  const authHeader = req.headers.get("Authorization");\n  fetch(${URL_}, { headers: { Authorization: authHeader } });\n});`),
     "a.ts": 'supabase.functions.invoke("calls-FN");\nsupabaseAdmin.functions.invoke("calls-FN");',
   }],

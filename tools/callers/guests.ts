@@ -11,7 +11,7 @@ const FIRST_ADMIN =
 const ALLOWS_GUESTS =
   /\bid\s*(\|\||\?\?)\s*["'](guest|anonymous)["']|\bguest_?(checkout|order)\b/i;
 const SIGNS_IN =
-  /\bauth\s*[?!]*\.\s*(sign_?(in|up)|set_?session|verify_?otp|get_?(user|session|claims)|current|session|on_?auth|uid\b)|\bsignInWith|auth-ui|\bauth\/v1\b|\baccessToken\b/i;
+  /\bauth\s*[?!]*\.\s*(sign_?(in|up)|set_?session|verify_?otp|get_?(user|session|claims)|current_?session|session|on_?auth)|auth-ui|\bauth\/v1\b/i;
 /** With fewer files, the repository holds too little of the app for a missing sign-in to mean anything. */
 const MIN_APP_FILES = 20;
 
@@ -40,7 +40,7 @@ export function guestSign(
     : undefined;
 }
 
-/** Whether the repository holds an app, and nobody ever signs in to it. */
+/** Whether the repository holds an app, and nobody signs in to it with Supabase Auth. */
 export function lacksSignIn(repository: Repository): boolean {
   const app = repository.paths.filter((path) =>
     !/\/supabase\/functions\/|\.sql$/.test(path)

@@ -22,6 +22,11 @@ export interface Known {
 /** No user is at hand in these. */
 const UNATTENDED = /\.(ya?ml|sh)$|(^|\/)(scripts?|cron|jobs)\//;
 
+const IN_BROWSER = /(^|\/)(src|public|assets|static)\/.*\.[jt]sx?$/;
+/** A client here has a user only if it is given the request's cookies or token. */
+const SERVER =
+  /(^|\/)((app|pages)\/api|netlify\/functions|server)\/|\+server\.[jt]s$/;
+
 /** Every call to each of these functions, by slug. */
 export async function findCallers(
   project: Project,
@@ -47,7 +52,7 @@ export async function findCallers(
           users.get(call.path),
           (slug) =>
             noSignIn
-              ? "the app has no sign-in"
+              ? "the app has no sign-in with Supabase Auth (another provider's users need user.issuers)"
               : guestSign(slug, call.location, repository.read(call.path)),
         )
       ),
@@ -100,14 +105,10 @@ function classified(
     return { ...call, kind: "function", from, unattended: true };
   }
   // An SDK that has the public key adds the token of whoever is signed in.
-  const hasUser = bySdk
-    ? sends === "public key" || sends === "unknown"
-    : sends === "relayed";
-  if (
-    UNATTENDED.test(file) &&
-    !(bySdk && /\.[jt]s$/.test(file) && sends !== "secret key" &&
-      /(src|public|assets)\//.test(file))
-  ) {
+  const hasUser = sends === "relayed" ||
+    bySdk &&
+      (sends === "unknown" || sends === "public key" && !SERVER.test(file));
+  if (UNATTENDED.test(file) && !IN_BROWSER.test(file)) {
     return { ...call, kind: "app", unattended: true };
   }
   const signedOut = whySignedOut(slug);
@@ -185,7 +186,12 @@ function relayed(
   const asUser = { sends: "user" as const, signedOut: undefined };
   return (earlier.length > 0 ? earlier : [asUser]).map((
     { sends, signedOut },
-  ) => ({ ...call, sends, signedOut }));
+  ) => ({
+    ...call,
+    // A secret key may have come in another header, or go on beside a key that conflicts with it.
+    sends: sends === "secret key" ? "unknown" : sends,
+    signedOut,
+  }));
 }
 
 function distinct(calls: readonly Call[]): Call[] {

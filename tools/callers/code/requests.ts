@@ -79,6 +79,10 @@ export function presentedIn(
         ...key ?? { is: "unknown" },
       }]);
     }
+    if (
+      client && key?.is === "public key" &&
+      /cookie|Browser|Server|accessToken/.test(textOf(client))
+    ) return { sends: "user" };
     const isAdmin = !key && /admin|service_?role/i.test(callee);
     return { sends: isAdmin ? "secret key" : key?.is ?? "unknown" };
   }
