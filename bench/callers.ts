@@ -9,10 +9,14 @@ import { generateProject } from "./doctor/project.ts";
 const help = `
 Usage: deno task bench:callers
 
-Times protect --all beside the doctor on a generated project of 30 functions, and then the search
+Times protect --all beside the doctor on a generated project of 30 open functions, and then the search
 for callers once 50,000 source files of 4 kB lie beside them. It exits with 1 if either adds over 5 s.`;
 
 const TARGET_SECONDS = 5;
+const FUNCTIONS = 30;
+const OPEN = `import { createClient } from "npm:@supabase/supabase-js@2.120.1";
+const db = createClient(Deno.env.get("SUPABASE_URL"), Deno.env.get("SUPABASE_SERVICE_ROLE_KEY"));
+Deno.serve(async () => Response.json(await db.from("items_0").select()));`;
 const FILES = 50_000;
 const FILLER = Array.from(
   { length: 50 },
@@ -21,7 +25,7 @@ const FILLER = Array.from(
 ).join("");
 
 await runCommand({ help, options: {} }, async () => {
-  const { folder } = generateProject(30, 30);
+  const { folder } = generateProject(FUNCTIONS, 30);
   const write = (name: string, text: string): void =>
     Deno.writeTextFileSync(join(folder, name), text);
   try {
@@ -32,6 +36,7 @@ await runCommand({ help, options: {} }, async () => {
       "export const callEdge = (name) => supabase.functions.invoke(name);\nsupabase.auth.signUp();",
     );
     for (const slug of slugs) {
+      write(`supabase/functions/${slug}/index.ts`, OPEN);
       write(
         `${slug}.ts`,
         `import { callEdge } from "./edge.ts";\n${FILLER}callEdge("${slug}");`,
@@ -65,7 +70,7 @@ await runCommand({ help, options: {} }, async () => {
       }
     });
     console.log(`the search of ${FILES} files: ${search.toFixed(1)} s`);
-    return guarded.length > 0 &&
+    return guarded.length === FUNCTIONS &&
         Math.max(protect - doctor, search) <= TARGET_SECONDS
       ? 0
       : 1;
