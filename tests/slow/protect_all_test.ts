@@ -39,7 +39,8 @@ const FUNCTIONS = {
     ),
   ].join("\n"),
   notify: "",
-  audit: "",
+  audit: `  const { patient } = await request.json().catch(() => ({}));
+  if (patient) await fetch(url + "/rest/v1/charts?user_id=eq." + patient, { method: "DELETE", headers: { apikey: key } });`,
   remind: "",
   "on-visit": "",
   "stripe-webhook": "",
@@ -86,7 +87,7 @@ secrets = "env(MAIL_HOOK_SECRET)"
   "supabase/migrations/1_clinic.sql":
     `create extension pg_cron; create extension pg_net;
 create table done (name text); alter table done enable row level security;
-create table visits (id serial); alter table visits enable row level security;
+create table charts (user_id uuid references auth.users); alter table charts enable row level security; create table visits (id serial); alter table visits enable row level security;
 select cron.schedule('remind', '0 8 * * *', $$ select ${
       post("remind", SECRET)
     } $$);
@@ -177,6 +178,7 @@ Deno.test({
           /calendar-return\n.*\n.*No key rule fits/,
           /opening-hours\n.*\n.*--allow publishable/,
           /meant for guests/,
+          /audit\/index\.ts:3 lets one user act for another/,
           /db\.ts:2 builds a service-role client/,
           /book\/index\.ts:4 calls notify with a legacy key/,
         ]

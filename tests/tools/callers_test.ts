@@ -301,3 +301,23 @@ Deno.test("an app with no sign-in, or with another provider's, is not told that 
     );
   }
 });
+
+Deno.test("a linked project folder and a function's odd name do not mislead the search", async () => {
+  const root = writeFiles({
+    [`backend/${entry("pay")}`]: PLAIN,
+    "backend/supabase/config.toml": '[functions."a+("]',
+    "web.ts": 'supabase.functions.invoke("pay");',
+  });
+  await succeed("git", ["init", "-q"], { cwd: root });
+  const link = join(writeFiles({}), "link");
+  Deno.symlinkSync(join(root, "backend"), link);
+  const project = readProject(link);
+  const callers = await findCallers(
+    project,
+    readFunctions(project.functions),
+    undefined,
+  );
+  assert.deepEqual(callers.get("pay").map(({ location }) => location.file), [
+    "../web.ts",
+  ]);
+});

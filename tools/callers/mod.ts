@@ -1,7 +1,7 @@
 // Who calls a project's functions, as its repository and its database show. None of its code is run.
 import { dirname, sep } from "node:path";
 import type { Database } from "../local/database/mod.ts";
-import type { Project } from "../project/mod.ts";
+import { type Project, SLUG } from "../project/mod.ts";
 import type { Call, Presented } from "./call.ts";
 import { callsInCode, type CodeCall } from "./code/mod.ts";
 import { guestSign, lacksSignIn } from "./guests.ts";
@@ -33,8 +33,11 @@ export async function findCallers(
   functions: readonly Known[],
   database: Promise<Database> | undefined,
 ): Promise<Map<string, Call[]>> {
-  if (functions.length === 0) return new Map();
-  const slugs = [...new Set(functions.map(({ slug }) => slug))];
+  // The config may name a function anything, and these go into patterns.
+  const slugs = [...new Set(functions.map(({ slug }) => slug))].filter((slug) =>
+    SLUG.test(slug)
+  );
+  if (slugs.length === 0) return new Map();
   const repository = await Repository.open(project);
   const users = new Map<string, string[]>();
   for (const { slug, files } of functions) {

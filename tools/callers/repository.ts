@@ -1,4 +1,4 @@
-import { globSync, lstatSync, readFileSync } from "node:fs";
+import { globSync, lstatSync, readFileSync, realpathSync } from "node:fs";
 import { join, relative } from "node:path";
 import { decodeText } from "../lib/files.ts";
 import { repositoryRoot, unignoredFiles } from "../lib/git.ts";
@@ -23,15 +23,21 @@ export class Repository {
 
   private constructor(
     readonly project: Project,
+    /** The project's folder as it lies in the repository. */
+    readonly folder: string,
     /** Absolute, with forward slashes. */
     readonly paths: readonly string[],
   ) {}
 
   /** Lists the files, and reads none. */
   static async open(project: Project): Promise<Repository> {
-    const root = await repositoryRoot(project.folder);
+    // What lies above a link is not what lies above its target.
+    const folder = lstatSync(project.folder).isSymbolicLink()
+      ? realpathSync(project.folder)
+      : project.folder;
+    const root = await repositoryRoot(folder);
     const names = await namesBelow(root).catch(() => namesWithoutGit(root));
-    const home = slashed(relative(root, project.folder));
+    const home = slashed(relative(root, folder));
     // Another project in the same repository may have functions of the same names.
     const others = [
       ...new Set(
@@ -49,6 +55,7 @@ export class Repository {
     const top = slashed(root).replace(/\/$/, "");
     return new Repository(
       project,
+      folder,
       names.filter((name) =>
         SOURCE.test(name) && isDeployed(name) &&
         !others.some((other) => name.startsWith(other))
@@ -68,7 +75,11 @@ export class Repository {
 
   /** A path as reports show it. */
   nameOf(path: string): string {
-    return maskKeys(slashed(relative(this.project.folder, path)));
+    const { folder } = this.project;
+    const from = slashed(path).startsWith(`${slashed(folder)}/`)
+      ? folder
+      : this.folder;
+    return maskKeys(slashed(relative(from, path))).replace(/\p{Cc}/gu, " ");
   }
 }
 

@@ -43,14 +43,19 @@ export function outlinePlain(path: string, source: string): Outline {
   );
   const closers = bracketsIn(bare);
 
+  const firstWord = (at: number): number =>
+    at + bare.slice(at, at + 200).search(/\S|$/);
+
   /** Where an expression ends: at a comma, a bracket that is not its own, or its last line's end. */
   function endOf(start: number, atLineEnd = true): number {
-    let at = start + bare.slice(start, start + 200).search(/\S|$/);
+    let at = firstWord(start);
     for (
       ;
       at < bare.length && !/[,;)\]}]/.test(bare[at]);
       at = (closers.get(at) ?? at) + 1
     ) {
+      // In a file that does not parse, every expression would run to its end.
+      if ("([{".includes(bare[at]) && !closers.has(at)) break;
       const goesOn = (): boolean =>
         /[+\\?:=]\s*$/.test(bare.slice(at - 2, at)) ||
         /^\s*[.+?:]/.test(bare.slice(at, at + 200));
@@ -117,6 +122,9 @@ export function outlinePlain(path: string, source: string): Outline {
     });
   }
 
+  const argumentStarts = new Set(
+    calls.flatMap(({ args }) => args.map(({ start }) => firstWord(start))),
+  );
   const lineEnd = (at: number): number =>
     at + text.slice(at, at + 2000).search(/\n|$/);
   const named = [...bare.matchAll(NAMED)].map(
@@ -124,11 +132,7 @@ export function outlinePlain(path: string, source: string): Outline {
       const start = index + all.length;
       const isField = bare[index - 1] === ".";
       const isArgument = !isShell &&
-        calls.some(({ args }) =>
-          args.some((arg) =>
-            holds(arg, index) && !bare.slice(arg.start, index).trim()
-          )
-        );
+        argumentStarts.has(index);
       const isTyped = /\b(va[lr]|let)\s+$/.test(
         bare.slice(Math.max(0, index - 8), index),
       );

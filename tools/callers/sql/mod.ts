@@ -26,9 +26,12 @@ export async function callsInSql(
   slugs: readonly string[],
   database: Database | undefined,
 ): Promise<Call[]> {
-  const script = database?.script ?? [];
+  // If the catalog cannot be read, the migrations count as they are written.
+  const built = database &&
+    await unitsInDatabase(database).catch(() => undefined);
+  const script = built ? database.script : [];
   const units = [
-    ...database ? await unitsInDatabase(database) : [],
+    ...built ?? [],
     ...looseUnits(repository, new Set(script.map(({ file }) => file)))
       // A dump of the schema repeats what the migrations say, and what they have since undone.
       .filter(({ name }) =>
