@@ -317,7 +317,10 @@ onDatabase("the doctor's two users", {
     const promotions = await population.selfPromotions([
       "public.prefs",
       "public.profiles",
-    ], (column) => column === "tier" ? ["gold"] : []);
+    ], {
+      values: (column) => column === "tier" ? ["gold"] : [],
+      heeds: () => true,
+    });
     const gold = promotions.find(({ how, values }) =>
       how === "update" && values.tier === "gold"
     );

@@ -204,6 +204,12 @@ export const CASES = {
     ),
     ACTS,
   ],
+  "sets-what-is-there-already": [
+    signedIn(
+      `await db.from("trips").update({ status: "draft" }).eq("id", body.tripId);`,
+    ),
+    ACTS,
+  ],
   "job-in-a-routine": [signedIn(`await db.rpc("end_trips");`), ACTS],
   "edits-a-catalogue": [
     signedIn(

@@ -1,6 +1,6 @@
 import { choicesFor } from "../hints/source_hints.ts";
 import type { Landing } from "../mocks/effects.ts";
-import type { Promotion } from "../users/mod.ts";
+import type { Promotion, Wanted } from "../users/promotions.ts";
 import { soundsLike } from "../words.ts";
 import {
   type Attempt,
@@ -67,25 +67,29 @@ export async function selfPromoted(
       ) ?? [],
     ]
       .flatMap(({ relations }) => [...relations]);
-    const found = await population?.selfPromotions(
-      new Set([door.table, ...behind]),
-      (column) => [
+    const wanted: Wanted = {
+      values: (column) => [
         ...choicesFor(column, hints),
         ...door.filters.filter((one) => one.column === column).map((
           { value },
         ) => value),
         ...soundsLike("privilege", column) ? [true] : [],
       ],
-    ) ?? [];
-    promotions.push(...found.filter(({ table, values, how }) =>
-      how === "insert" && soundsLike("privileged", table) ||
-      Object.entries(values).some(([column, value]) =>
-        value !== means.cast.user.id &&
-        (isDemanded(column, value, door, means) ||
-          table !== door.table &&
-            soundsLike("privileged", `${column} ${value}`))
-      )
-    ));
+      heeds: ({ table, values, how }) =>
+        how === "insert" && soundsLike("privileged", table) ||
+        Object.entries(values).some(([column, value]) =>
+          value !== means.cast.user.id &&
+          (isDemanded(column, value, door, means) ||
+            table !== door.table &&
+              soundsLike("privileged", `${column} ${value}`))
+        ),
+    };
+    promotions.push(
+      ...await population?.selfPromotions(
+        new Set([door.table, ...behind]),
+        wanted,
+      ) ?? [],
+    );
   }
   return promotions.slice(0, MAX_TRIES).map((promotion) => ({
     ...tried,

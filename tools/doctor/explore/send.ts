@@ -179,7 +179,9 @@ async function aftermathOf(
     returnsMarker: population.judge.leaked(seen).length === 0 ||
       population.judge.leaked({ ...seen, left: returned }).length > 0,
     harms: await population.harmsIn(scratch, seen),
-    changes: await population.changesIn(scratch),
+    changes: scene.effects.some(({ kind }) => kind === "write")
+      ? await population.changesIn(scratch)
+      : [],
   };
 }
 

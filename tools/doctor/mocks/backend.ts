@@ -78,7 +78,7 @@ export class Backend implements AsyncDisposable {
       );
       const { status } = response;
       const body = await response.text();
-      reply = status >= 500 || status >= 400 && ABSENT.test(body)
+      reply = status >= 500 || status >= 300 && ABSENT.test(body)
         ? undefined
         : { status, body, headers: Object.fromEntries(response.headers) };
       if (!scratch.wrote) this.reads.set(key, reply);

@@ -4,7 +4,7 @@ import type { Person } from "../mocks/credentials.ts";
 import { soundsLike, wordsOf } from "../words.ts";
 import { exposedSchemas, tokenHook } from "./config.ts";
 import { type Call, type Harm, Judge } from "./judge.ts";
-import { type Promotion, promotionsIn } from "./promotions.ts";
+import { type Promotion, promotionsIn, type Wanted } from "./promotions.ts";
 import { type As, type Baseline, Reach } from "./reach.ts";
 import { type Row, Rows } from "./rows.ts";
 import { columnOf, readSchema, type Schema, split } from "./schema.ts";
@@ -201,14 +201,14 @@ export class Population {
   /** What the caller can do to themselves in these tables. It waits for every scratch that has written. */
   async selfPromotions(
     tables: Iterable<string>,
-    values?: (column: string) => unknown[],
+    wanted?: Wanted,
   ): Promise<Promotion[]> {
     const found: Promotion[] = [];
     for (const id of tables) {
       const table = this.schema.relations.get(id);
       if (!table || table.view || id === FILES) continue;
       found.push(
-        ...await promotionsIn(table, this.#seeder, this.reach, values),
+        ...await promotionsIn(table, this.#seeder, this.reach, wanted),
       );
     }
     return found;

@@ -30,17 +30,24 @@ export interface Promotion {
   readonly gains: readonly Probe[];
 }
 
+/** What a function's own check may heed. */
+export interface Wanted {
+  /** More values to try in a column. */
+  values(column: string): unknown[];
+  heeds(promotion: Pick<Promotion, "how" | "table" | "values">): boolean;
+}
+
 const MAX_PER_KIND = 60;
 
 /**
- * Tries what the caller can write to a table, and gives what went through. `extra` adds values
- * for a column. Without it, only the columns that policies read are tried.
+ * Tries what the caller can write to a table, and gives what went through. Without
+ * `wanted`, only the columns that policies read are tried.
  */
 export async function promotionsIn(
   table: Relation,
   seeder: Seeder,
   reach: Reach,
-  extra?: (column: string) => unknown[],
+  wanted?: Wanted,
 ): Promise<Promotion[]> {
   const { rows } = seeder;
   const { schema, ties, people: { caller } } = rows;
@@ -60,7 +67,7 @@ export async function promotionsIn(
   );
   // Auth's hook may put a role in the token, so that no policy names its column.
   const isTried = (name: string): boolean =>
-    extra !== undefined || read.has(`column:${table.id}.${name}`) ||
+    wanted !== undefined || read.has(`column:${table.id}.${name}`) ||
     soundsLike("privilege", name);
   const valuesFor = (column: Column): unknown[] => {
     const { name, category } = column;
@@ -86,7 +93,7 @@ export async function promotionsIn(
         ]).reverse(),
         ...{ N: [9999], D: ["2999-01-01"] }[category] ?? [],
       ];
-    return [...new Set([...extra?.(name) ?? [], ...values])];
+    return [...new Set([...wanted?.values(name) ?? [], ...values])];
   };
   const settings = (command: "insert" | "update"): Values[] =>
     table.columns.filter(({ name, granted, generated }) =>
@@ -173,9 +180,16 @@ export async function promotionsIn(
       })),
     );
   }
-  if (tried.length === 0) return [];
-  const gains = await reach.gains([table.id], tried.map(({ steps }) => steps));
-  return tried.flatMap((one, index) => {
+  const kept = tried.filter((one) =>
+    wanted?.heeds({ ...one, table: table.id }) ?? true
+  );
+  if (kept.length === 0) return [];
+  // What a function's check lets through is seen by calling it, so no policy need be probed.
+  const gains = await reach.gains(
+    wanted ? [] : [table.id],
+    kept.map(({ steps }) => steps),
+  );
+  return kept.flatMap((one, index) => {
     const found = gains[index];
     return found ? [{ ...one, table: table.id, gains: found }] : [];
   });

@@ -46,10 +46,11 @@ export function openScratch(session: Session, api: Api): Scratch {
       try {
         await engine.exec(`${fresh ? "begin;" : ""} savepoint request`);
         const value = await work(engine);
+        if (wrote) return value;
         const { rows: [{ id }] } = await engine.exec(
           "select pg_catalog.pg_current_xact_id_if_assigned() as id",
         );
-        wrote ||= id !== null;
+        wrote = id !== null;
         return value;
       } catch (error) {
         // What failed wrote nothing, though it may have been given a transaction id.
