@@ -369,7 +369,7 @@ interface Setup {
   readonly keys: Map<string, Key>; // By fingerprint.
   readonly jwks: JWK[]; // The public keys in SUPABASE_JWKS,
   readonly secrets: Uint8Array[]; // and its HS256 secrets.
-  readonly fetched: { keys: JWK[]; at: number; asked?: Promise<Answer> };
+  readonly fetched: { keys: JWK[]; at: number; asked?: Promise<Reply> };
 }
 
 function setUp({ user, ...given }: Policy): Setup {
@@ -526,7 +526,7 @@ function withCors(response: Response): Response {
 type Level = "info" | "warn" | "error";
 type Facts = { code?: string; key?: Key | string; message?: string };
 type Call = Facts & { request: Request; token?: string; keys?: Setup["keys"] };
-type Answer = { status: number; body: Record<string, unknown> };
+type Reply = { status: number; body: Record<string, unknown> };
 
 /** Of an unknown key, Supabase's advice is to log 6 characters at most. */
 function log({ log }: Policy, level: Level, event: string, facts: Facts): void {
@@ -551,7 +551,7 @@ function redact(error: unknown, { token, keys }: Call): string {
 }
 
 /** Never throws: status 0 means that no answer came in time. */
-async function ask(url: string, headers = {}): Promise<Answer> {
+async function ask(url: string, headers = {}): Promise<Reply> {
   const init = { headers, signal: AbortSignal.timeout(4500) };
   const got = await fetch(url, { ...init, redirect: "manual" }).catch(() => {});
   const body = await got?.json().catch(() => {});

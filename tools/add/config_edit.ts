@@ -42,16 +42,16 @@ function checkEntrypoint(
   guarded: string,
 ): void {
   const tables = section(settings, "remotes");
-  const elsewhere = [
+  const otherPath = [
     settings,
     ...remotes.map(({ name }) => section(tables, name)),
   ]
     .map((table) => section(section(table, "functions"), slug).entrypoint)
     .map((entrypoint) => configuredPath(folder, entrypoint))
     .find((path) => path && path !== guarded);
-  if (elsewhere) {
+  if (otherPath) {
     throw new UserError(
-      `Nothing was changed. The config gives the function ${slug} an entrypoint elsewhere, ${elsewhere}, and verify_jwt would go off for that code too.`,
+      `Nothing was changed. The config gives the function ${slug} an entrypoint elsewhere, ${otherPath}, and verify_jwt would go off for that code too.`,
     );
   }
 }

@@ -22,7 +22,7 @@ export function planMigrations(
     .filter((name) => !migrations.map(title).includes(title(name)))
     .filter((name) =>
       parts.some((part) => title(name).startsWith(`keygate_${part}`)) ||
-      mends(readTextFile(join(source, name)).text, migrations)
+      amends(readTextFile(join(source, name)).text, migrations)
     )
     .map((name) => {
       latest = versionAfter(latest);
@@ -37,7 +37,7 @@ export function planMigrations(
  * Whether `sql` replaces one of Keygate's functions that these files define.
  * Their text is read, since migrations get renamed and squashed.
  */
-function mends(sql: string, files: readonly string[]): boolean {
+function amends(sql: string, files: readonly string[]): boolean {
   const replaced = sql.matchAll(
     /^create or replace function public\.(keygate_\w+)/gm,
   );

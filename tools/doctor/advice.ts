@@ -4,7 +4,7 @@ import { findCallers, type Known } from "../callers/mod.ts";
 import type { Database } from "../local/database/mod.ts";
 import type { Project } from "../project/mod.ts";
 import { legacyOnly } from "./checks/legacy_key_only.ts";
-import type { Examined } from "./explore/evidence.ts";
+import type { Examined } from "./function_evidence.ts";
 
 /** What the repository says of who calls a function. The checks get all of it. */
 export interface Advice {

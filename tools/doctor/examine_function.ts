@@ -5,7 +5,7 @@ import type { Means } from "./as_user/attempt.ts";
 import { harmsWithoutAccount, tryAsUser } from "./as_user/mod.ts";
 import type { Search } from "./as_user/search.ts";
 import { summaryOf } from "./as_user/summary.ts";
-import { type Calls, withoutRoutine } from "./explore/evidence.ts";
+import { type Calls, withoutRoutine } from "./function_evidence.ts";
 import type { Result } from "./explore/every_caller.ts";
 import { explore } from "./explore/explore.ts";
 import { boot } from "./explore/send.ts";

@@ -19,7 +19,7 @@ import {
   type Examined,
   type FunctionEvidence,
   type Subject,
-} from "./explore/evidence.ts";
+} from "./function_evidence.ts";
 
 /** How to check the functions. */
 export interface Options {

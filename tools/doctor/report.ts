@@ -6,6 +6,14 @@ export interface Location {
   readonly line?: number;
 }
 
+/** What a check says of one subject. */
+export interface Claim {
+  /** A finding sets the exit code to 1. A warning is often meant, and does not. */
+  readonly level: "finding" | "warning";
+  readonly problem: string;
+  readonly fix: string;
+}
+
 /** Something that must be fixed, or as a warning, something to look at. */
 export interface Finding {
   readonly code: string;

@@ -1,6 +1,6 @@
 import { readScript, textOf } from "../../local/database/script.ts";
 import { listed } from "../database/sentences.ts";
-import type { FunctionEvidence } from "../explore/evidence.ts";
+import type { FunctionEvidence } from "../function_evidence.ts";
 import { soundsLike } from "../words.ts";
 import { isDemanded } from "./doors.ts";
 import type { Grant } from "./summary.ts";

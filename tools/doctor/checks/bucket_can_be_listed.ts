@@ -1,6 +1,7 @@
 import type { Policy } from "../database/catalog.ts";
 import { objectOf, opensAmong, rolesOf } from "../database/policies.ts";
-import type { Check, DatabaseClaim } from "./check.ts";
+import type { DatabaseClaim } from "../database/evidence.ts";
+import type { Check } from "./check.ts";
 
 export default {
   code: "bucket_can_be_listed",

@@ -1,24 +1,7 @@
-import type { Creation } from "../../local/database/statements.ts";
-import type { DatabaseEvidence } from "../database/evidence.ts";
-import type { FunctionEvidence } from "../explore/evidence.ts";
+import type { DatabaseClaim, DatabaseEvidence } from "../database/evidence.ts";
+import type { FunctionEvidence } from "../function_evidence.ts";
 import type { Leak } from "../leaks/scan.ts";
-
-/** What a check says of one subject. */
-export interface Claim {
-  /** A finding sets the exit code to 1. A warning is often meant, and does not. */
-  readonly level: "finding" | "warning";
-  readonly problem: string;
-  readonly fix: string;
-}
-
-/** A claim that stands unless a statement that did not run might have fixed it. */
-export interface DatabaseClaim extends Claim {
-  readonly subject: string;
-  /** What it is about. */
-  readonly object: Creation;
-  /** A function of which a skipped statement might have given a better version. */
-  readonly helper?: string;
-}
+import type { Claim } from "../report.ts";
 
 /** One thing that the doctor looks for, in each kind of evidence for which it has a method. */
 export interface Check {

@@ -1,5 +1,5 @@
-import type { Finding, Location, Report } from "../report.ts";
-import type { Check, Claim } from "./check.ts";
+import type { Claim, Finding, Location, Report } from "../report.ts";
+import type { Check } from "./check.ts";
 import bucketCanBeListed from "./bucket_can_be_listed.ts";
 import constantAnswer from "./constant_answer.ts";
 import leakedKey from "./leaked_key.ts";

@@ -6,7 +6,8 @@ import {
   opensAmong,
   rolesOf,
 } from "../database/policies.ts";
-import type { Check, DatabaseClaim } from "./check.ts";
+import type { DatabaseClaim } from "../database/evidence.ts";
+import type { Check } from "./check.ts";
 
 export default {
   code: "policy_always_true",

@@ -5,7 +5,8 @@ import { rowsIn } from "../users/reach.ts";
 import { might, type Relation } from "../users/schema.ts";
 import { quietly, type Values } from "../users/trials.ts";
 import { constantsFor } from "../users/values.ts";
-import type { Check, DatabaseClaim } from "./check.ts";
+import type { DatabaseClaim } from "../database/evidence.ts";
+import type { Check } from "./check.ts";
 
 /** A private value that a role read. `state` is what the row had to be set to first. */
 interface Sight {

@@ -1,4 +1,4 @@
-import { actsPastRls } from "../explore/evidence.ts";
+import { actsPastRls } from "../function_evidence.ts";
 import { story } from "../explore/sentences.ts";
 import type { Check } from "./check.ts";
 

@@ -5,7 +5,8 @@ import type { Probe } from "../users/reach.ts";
 import type { Relation } from "../users/schema.ts";
 import { FILES } from "../users/ties.ts";
 import { picking } from "../users/trials.ts";
-import type { Check, DatabaseClaim } from "./check.ts";
+import type { DatabaseClaim } from "../database/evidence.ts";
+import type { Check } from "./check.ts";
 
 export default {
   code: "rows_open_to_other_users",

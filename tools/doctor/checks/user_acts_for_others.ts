@@ -1,7 +1,7 @@
 import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
-import type { FunctionEvidence } from "../explore/evidence.ts";
+import type { FunctionEvidence } from "../function_evidence.ts";
 import { describe } from "../mocks/effects.ts";
 import { type Harm, levelFor } from "../users/mod.ts";
 import { FILES, USERS } from "../users/ties.ts";

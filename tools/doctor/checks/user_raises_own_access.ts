@@ -1,6 +1,6 @@
 import { riseIn } from "../as_user/rises.ts";
 import { harmfulDefiners } from "../database/definers.ts";
-import type { DatabaseEvidence } from "../database/evidence.ts";
+import type { DatabaseClaim, DatabaseEvidence } from "../database/evidence.ts";
 import {
   listed,
   pathTo,
@@ -11,7 +11,7 @@ import {
 import { levelFor, type Population, type Promotion } from "../users/mod.ts";
 import type { Routine } from "../users/schema.ts";
 import { FILES } from "../users/ties.ts";
-import type { Check, DatabaseClaim } from "./check.ts";
+import type { Check } from "./check.ts";
 
 /** A promotion that gains something: by the policies, or with the function `slug`. */
 type Raise = Promotion & { readonly slug?: string };

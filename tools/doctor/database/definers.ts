@@ -1,8 +1,7 @@
-import type { DatabaseClaim } from "../checks/check.ts";
+import type { DatabaseClaim, DatabaseEvidence } from "./evidence.ts";
 import type { Harm } from "../users/mod.ts";
 import type { Schema } from "../users/schema.ts";
 import type { Exposure } from "./catalog.ts";
-import type { DatabaseEvidence } from "./evidence.ts";
 import { objectOf, revocation } from "./exposures.ts";
 import { listed, shown, WHO } from "./sentences.ts";
 

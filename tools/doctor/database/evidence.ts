@@ -1,3 +1,5 @@
+import type { Creation } from "../../local/database/statements.ts";
+import type { Claim } from "../report.ts";
 import type { Population, Promotion } from "../users/mod.ts";
 import type { Schema } from "../users/schema.ts";
 import type { Catalog } from "./catalog.ts";
@@ -22,4 +24,13 @@ export interface DatabaseEvidence {
   readonly called: ReadonlyMap<string, Calls>;
   /** Whether it is a finding that this caller can do something to another user. */
   level(as: "caller" | "anon"): "finding" | "warning";
+}
+
+/** A claim that stands unless a statement that did not run might have fixed it. */
+export interface DatabaseClaim extends Claim {
+  readonly subject: string;
+  /** What it is about. */
+  readonly object: Creation;
+  /** A function of which a skipped statement might have given a better version. */
+  readonly helper?: string;
 }

@@ -4,8 +4,8 @@ import type { As, Harm, Population } from "../users/mod.ts";
 import type { Routine, Schema } from "../users/schema.ts";
 import {
   literal,
-  type Outcome,
   type Step,
+  type StepResult,
   type Values,
 } from "../users/trials.ts";
 import { MARKER } from "../users/values.ts";
@@ -120,7 +120,7 @@ async function call(
 
     // For anon, it is enough that it asks whether anybody is signed in.
     const line = as === "anon" ? checks.asks : checks.compares;
-    const isQuiet = ({ changes, value }: Outcome, index: number): boolean =>
+    const isQuiet = ({ changes, value }: StepResult, index: number): boolean =>
       changes.length === 0 &&
       (JSON.stringify(value ?? "").match(MARKER) ?? []).every((marker) =>
         own.includes(marker) || steps[index].sql.includes(marker) ||
@@ -128,7 +128,7 @@ async function call(
           marker,
         )
       );
-    const isChecked = ({ error }: Outcome): boolean => {
+    const isChecked = ({ error }: StepResult): boolean => {
       if (!error) return !actsUnseen && checks.compares < Infinity;
       const frames = error.context.split("\n");
       const at = frames.findLast((frame) =>

@@ -1,7 +1,8 @@
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { jwksOf } from "../../local/gateway/keys.ts";
 import type { Backend } from "./backend.ts";
-import type { Cast, Person } from "./credentials.ts";
+import type { Person } from "../users/rows.ts";
+import type { Cast } from "./credentials.ts";
 import { landingsOf } from "./data_api.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 

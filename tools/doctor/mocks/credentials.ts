@@ -13,6 +13,7 @@ import {
   strangers,
 } from "../strangers.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
+import type { Person } from "../users/rows.ts";
 
 /** Where the functions believe their project to be. Nothing is ever sent there. */
 export const PROJECT_URL = "https://madeupprojectrefabcd.supabase.co";
@@ -29,13 +30,6 @@ export const CALLERS: readonly string[] = [
   "anon",
   "service_role",
 ];
-
-/** A user as Auth describes them. */
-export interface Person {
-  readonly id: string;
-  readonly email: string;
-  readonly phone: string;
-}
 
 /** A made-up project's keys, its two users, and those who call it. */
 export interface Cast {

@@ -15,11 +15,11 @@ import {
   type Actor,
   type Change,
   changedIn,
-  type Outcome,
   quietly,
   same,
   statementOf,
   type Step,
+  type StepResult,
 } from "./trials.ts";
 
 /** Something that a call did to the other user, and that the caller's own role could not have done. */
@@ -124,7 +124,7 @@ export class Judge {
     const leaked = this.leaked(call);
     if (changes.length + leaked.length === 0) return [];
     const { rows } = this.reach;
-    const run = (trials: Step[][]): Promise<Outcome[][]> =>
+    const run = (trials: Step[][]): Promise<StepResult[][]> =>
       scratch.use((on) => this.reach.run(trials, { on }));
     const owner: Actor = { role: "authenticated", user: rows.people.other.id };
     // The call is undone step by step, so that what was arranged before it stays.
@@ -236,7 +236,7 @@ export class Judge {
     changes: Change[],
     { as, sent }: Call,
     undo: Step[],
-    run: (trials: Step[][]) => Promise<Outcome[][]>,
+    run: (trials: Step[][]) => Promise<StepResult[][]>,
   ): Promise<{ harmful: Change[]; unmeant: Change[] }> {
     const { rows, dependents } = this.reach;
     const added: Row[] = [];

@@ -1,6 +1,6 @@
 import type { Database, Scratch } from "../../local/database/mod.ts";
 import { type Term, variableOf } from "../../source/sql.ts";
-import type { Person } from "../mocks/credentials.ts";
+import type { Person } from "./rows.ts";
 import { soundsLike, wordsOf } from "../words.ts";
 import { exposedSchemas, tokenHook } from "./config.ts";
 import { type Call, type Harm, Judge } from "./judge.ts";
@@ -12,10 +12,10 @@ import { Seeder } from "./seed.ts";
 import { FILES, tiesIn, type UserColumns } from "./ties.ts";
 import {
   type Change,
-  type Outcome,
   quietly,
   startTrials,
   type Step,
+  type StepResult,
   type Values,
 } from "./trials.ts";
 import { constantsFor, isSecret, samples, typed } from "./values.ts";
@@ -222,7 +222,7 @@ export class Population {
   }
 
   /** Takes steps in a scratch, and gives the outcome of the last. */
-  async perform(scratch: Scratch, steps: Step[]): Promise<Outcome> {
+  async perform(scratch: Scratch, steps: Step[]): Promise<StepResult> {
     const [outcomes] = await scratch.use((on) =>
       this.reach.run([steps], { on, keep: true })
     );

@@ -5,11 +5,11 @@ import { type Command, might, type Relation } from "./schema.ts";
 import { FILES, USERS } from "./ties.ts";
 import {
   type Actor,
-  type Outcome,
   picking,
   type Run,
   statementOf,
   type Step,
+  type StepResult,
   type Values,
 } from "./trials.ts";
 import { MARKER } from "./values.ts";
@@ -213,7 +213,7 @@ export class Reach {
     const all = this.probesBehind(gates);
     const [now] = await this.run([all.map(({ step }) => step)]);
     const closed = refused(all, now);
-    const outcomes: Outcome[][] = [];
+    const outcomes: StepResult[][] = [];
     // Each list may have hundreds of probes, and no statement may take long.
     for (const steps of trials) {
       outcomes.push(
@@ -230,19 +230,19 @@ export class Reach {
 }
 
 /** The rows that a step read. */
-export function rowsIn({ value }: Outcome): Values[] {
+export function rowsIn({ value }: StepResult): Values[] {
   return Array.isArray(value) ? value.filter(isRecord) : [];
 }
 
 /** Whether a probe went through. */
-export function passes({ value, changes }: Outcome): boolean {
+export function passes({ value, changes }: StepResult): boolean {
   return value === true || changes.length > 0;
 }
 
 /** The probes that were refused, where no other of the same command on the same row went through. */
 export function refused(
   probes: readonly Probe[],
-  outcomes: readonly Outcome[],
+  outcomes: readonly StepResult[],
 ): Probe[] {
   const open = Map.groupBy(
     probes.filter((_, at) => passes(outcomes[at])),

@@ -1,9 +1,15 @@
-import type { Person } from "../mocks/credentials.ts";
 import { soundsLike } from "../words.ts";
 import type { Column, Relation, Schema } from "./schema.ts";
 import { FILES, type Pointer, type Ties, USERS } from "./ties.ts";
 import { type Change, same, type Values } from "./trials.ts";
 import { candidates, markerOf } from "./values.ts";
+
+/** A user as Auth describes them. */
+export interface Person {
+  readonly id: string;
+  readonly email: string;
+  readonly phone: string;
+}
 
 /**
  * The first user signs up before the two, since some projects make that one an admin. Their rows

@@ -1,15 +1,14 @@
-import type { Person } from "../mocks/credentials.ts";
+import type { Person, Row, Rows, User } from "./rows.ts";
 import { soundsLike } from "../words.ts";
-import type { Row, Rows, User } from "./rows.ts";
 import { type Column, might, type Relation } from "./schema.ts";
 import { FILES, USERS } from "./ties.ts";
 import {
   literal,
-  type Outcome,
   quietly,
   type Run,
   statementOf,
   type Step,
+  type StepResult,
   type Values,
 } from "./trials.ts";
 import {
@@ -266,7 +265,7 @@ export class Seeder {
   async #keep(
     steps:
       (readonly [Step, Pick<Row, "owner" | "madeBy"> & { table?: string }])[],
-  ): Promise<Outcome[]> {
+  ): Promise<StepResult[]> {
     const { rows } = this;
     const outcomes = await this.run(steps.map(([step]) => [step]), {
       keep: true,
@@ -361,7 +360,7 @@ export class Seeder {
   }
 
   /** Changes a draft that was refused. False if there is nothing left to try. */
-  #revise(draft: Draft, error: Outcome["error"]): boolean {
+  #revise(draft: Draft, error: StepResult["error"]): boolean {
     const { table, owner, picks } = draft;
     const broken = table.constraints.find(({ name, kind }) =>
       name === error?.constraint && kind !== "f"

@@ -32,7 +32,7 @@ export interface Step {
 export type Actor = Pick<Step, "role" | "user">;
 
 /** What a step did. */
-export interface Outcome {
+export interface StepResult {
   readonly value?: unknown;
   readonly changes: Change[];
   readonly error?: Record<
@@ -45,7 +45,7 @@ export interface Outcome {
 export type Run = (
   trials: readonly Step[][],
   options?: { keep?: boolean; on?: Sql },
-) => Promise<Outcome[][]>;
+) => Promise<StepResult[][]>;
 
 /** No statement may take long, so a call has at most this many lists. */
 const BATCH = 150;
@@ -65,11 +65,11 @@ export async function startTrials(
     ${await Deno.readTextFile(new URL("trials.sql", import.meta.url))}
     ${triggers.join("")}`);
   return async (trials, { keep = false, on = postgres } = {}) => {
-    const outcomes: Outcome[][] = [];
+    const outcomes: StepResult[][] = [];
     for (let from = 0; from < trials.length; from += BATCH) {
       const batch = JSON.stringify(trials.slice(from, from + BATCH));
       // A deferred constraint must fail its own step, and not the commit.
-      const { rows } = await on.exec<{ run: Outcome[] }>(
+      const { rows } = await on.exec<{ run: StepResult[] }>(
         `${keep && on === postgres ? "set constraints all immediate;" : ""}
          select keygate_doctor.run(${quoted(batch)}, ${keep}, ${
           literal(hook)

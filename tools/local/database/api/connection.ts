@@ -9,7 +9,7 @@ import {
   type QueryResult,
 } from "npm:kysely@0.28.21";
 import type { Sql } from "../engine/mod.ts";
-import { mendSql, mendValues } from "./postgrest_dialect.ts";
+import { rewriteSql, rewriteValues } from "./postgrest_dialect.ts";
 
 /**
  * Lite's logic for Postgres. It exports only subclasses, which each start a
@@ -31,7 +31,7 @@ export function liteConnection(sql: Sql): Connection {
       },
     ): Promise<QueryResult<Row>> {
       const { rows, affectedRows = 0 } = await sql.query<Row>(
-        mendSql(text),
+        rewriteSql(text),
         parameters,
       );
       return { rows, numAffectedRows: BigInt(affectedRows) };
@@ -64,7 +64,7 @@ export function liteConnection(sql: Sql): Connection {
   const checkRelation = connection.onPostgrestAST.bind(connection);
   return Object.assign(connection, {
     onPostgrestAST: async (tree: AnyAST) =>
-      mendValues(
+      rewriteValues(
         await checkRelation(tree),
         await connection.introspect({ useCache: true }),
       ),

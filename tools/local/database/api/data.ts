@@ -2,7 +2,7 @@ import { errors, type JWTPayload } from "npm:jose@6.3.1";
 import type { SqlError } from "../engine/mod.ts";
 import type { ApiSettings } from "../settings.ts";
 import { actAs, bearerClaims, type Exchange } from "./exchange.ts";
-import { mendFilters } from "./postgrest_dialect.ts";
+import { rewriteFilters } from "./postgrest_dialect.ts";
 
 /** PostgREST's status for an SQLSTATE, by its whole code or else its class. Any other is 400. */
 const STATUSES: Record<string, number> = {
@@ -89,7 +89,7 @@ export async function answerData(
   }
   headers.set(profile, schema);
   const url = new URL(request.url);
-  url.search = String(mendFilters(url.searchParams));
+  url.search = String(rewriteFilters(url.searchParams));
   const { method, body } = request;
   const response = await exchange.lite(
     new Request(url, { method, headers, body }),

@@ -10,26 +10,28 @@ const NEEDS_QUOTES =
   /^((?:not\.)?(?:n?eq|[gl]te?|i?like)\.)([^"]*[,()][^"]*)$/s;
 
 /** A query string whose filters mean to Lite what the given one's mean to PostgREST. */
-export function mendFilters(query: URLSearchParams): URLSearchParams {
-  const mended = new URLSearchParams();
+export function rewriteFilters(query: URLSearchParams): URLSearchParams {
+  const rewritten = new URLSearchParams();
   const all: string[] = [];
   for (const [name, value] of query) {
     if (NOT_FILTERS.test(name)) {
-      mended.append(name, value);
+      rewritten.append(name, value);
     } else if (LOGIC.test(name)) {
       // Lite would join two `or` filters into one.
       const repeats = /^(not\.)?(and|or)$/.test(name) &&
         query.getAll(name).length > 1;
-      if (repeats || name === "and") all.push(name + mendTree(value));
-      else mended.append(name, mendTree(value));
+      if (repeats || name === "and") all.push(name + rewriteTree(value));
+      else rewritten.append(name, rewriteTree(value));
     } else if (isRepeated(query, name, value)) {
-      all.push(`${name}.${mendFilter(value).replace(NEEDS_QUOTES, '$1"$2"')}`);
+      all.push(
+        `${name}.${rewriteFilter(value).replace(NEEDS_QUOTES, '$1"$2"')}`,
+      );
     } else {
-      mended.append(name, mendFilter(value));
+      rewritten.append(name, rewriteFilter(value));
     }
   }
-  if (all.length > 0) mended.append("and", `(${all.join()})`);
-  return mended;
+  if (all.length > 0) rewritten.append("and", `(${all.join()})`);
+  return rewritten;
 }
 
 /** Of two filters on a column that have the same operator, Lite would keep only the last. */
@@ -44,23 +46,23 @@ function isRepeated(
 }
 
 /** Mends one column's filter, such as `eq.1.50`. */
-function mendFilter(filter: string): string {
+function rewriteFilter(filter: string): string {
   return filter
     .replace(COMPARISON, (_, operator, text) => operator + literal(text))
-    .replace(/(?<=^(not\.)?in\.\().*(?=\)$)/s, mendList);
+    .replace(/(?<=^(not\.)?in\.\().*(?=\)$)/s, rewriteList);
 }
 
 /** Mends the filters of an `and` or an `or`, such as `(a.eq.1.50,b.in.(2.0))`. */
-function mendTree(tree: string): string {
+function rewriteTree(tree: string): string {
   return tree
     .replace(
       /"[^"]*"|(\.(?:n?eq|[gl]te?)\.)([^,()"]+)/g,
       (quoted, operator, text) => operator ? operator + literal(text) : quoted,
     )
-    .replace(/(?<=\.in\.\()[^()]*/g, mendList);
+    .replace(/(?<=\.in\.\()[^()]*/g, rewriteList);
 }
 
-function mendList(items: string): string {
+function rewriteList(items: string): string {
   return items.replace(/"(\\.|[^"\\])*"|[^,]+/g, literal);
 }
 
@@ -78,7 +80,7 @@ function literal(text: string): string {
 }
 
 /** Mends the rows of a write, and the arguments of a call, in Lite's tree of a request. */
-export function mendValues(
+export function rewriteValues(
   tree: AnyAST,
   { columns, functions = [] }: IntrospectResult,
 ): AnyAST {
@@ -143,7 +145,7 @@ interface Parts {
 }
 
 /** Lite writes a row of nothing but defaults in a form that Postgres does not have. */
-export function mendSql(sql: string): string {
+export function rewriteSql(sql: string): string {
   return sql.replace(
     /^(insert into "[^ ]+") \(\) values \(\)(?!,)/,
     "$1 default values",

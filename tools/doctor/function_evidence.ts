@@ -1,14 +1,18 @@
-import type { EdgeFunction, Project } from "../../project/mod.ts";
-import type { Advice } from "../advice.ts";
-import type { UserSummary } from "../as_user/summary.ts";
-import type { SourceHints } from "../hints/source_hints.ts";
-import type { Location } from "../report.ts";
-import { bypassesRls, describe } from "../mocks/effects.ts";
-import { isAnybody, isStranger, PUBLIC } from "../mocks/credentials.ts";
-import { keygateCode } from "./judge.ts";
-import { doorsIn, isOpenQuestion, type Result } from "./every_caller.ts";
-import { doubt } from "./sentences.ts";
-import { hasGuess } from "../requests/shapes.ts";
+import type { EdgeFunction, Project } from "../project/mod.ts";
+import type { Advice } from "./advice.ts";
+import type { UserSummary } from "./as_user/summary.ts";
+import type { SourceHints } from "./hints/source_hints.ts";
+import type { Location } from "./report.ts";
+import { bypassesRls, describe } from "./mocks/effects.ts";
+import { isAnybody, isStranger, PUBLIC } from "./mocks/credentials.ts";
+import { keygateCode } from "./explore/judge.ts";
+import {
+  doorsIn,
+  isOpenQuestion,
+  type Result,
+} from "./explore/every_caller.ts";
+import { doubt } from "./explore/sentences.ts";
+import { hasGuess } from "./requests/shapes.ts";
 
 /** What came of the calls to one function. */
 export interface Calls {
