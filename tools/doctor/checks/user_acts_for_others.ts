@@ -61,7 +61,7 @@ function inWords(
 
 function fixFor(
   { harms, names }: Intrusion,
-  { slug, results, calledBy }: FunctionEvidence,
+  { slug, results, calledBy, opening }: FunctionEvidence,
 ): string {
   const isGuarded = results.some(({ guarded }) => guarded);
   const protect = `npx keygate protect --function ${slug} --allow`;
@@ -88,5 +88,9 @@ function fixFor(
     : undefined;
   const steps = [own, byId].filter(Boolean).join(". ") ||
     "Check that the row is the caller's before you act on it";
-  return `${steps}. If it is for admins: ${admins}`;
+  // An open function has another finding, which says how to guard it.
+  const first = isGuarded || opening.to !== "nobody"
+    ? ""
+    : ` The guard gives you those: ${protect} user.`;
+  return `${steps}.${own || byId ? first : ""} If it is for admins: ${admins}`;
 }
