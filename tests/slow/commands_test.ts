@@ -59,6 +59,7 @@ Deno.test("the demo fails when RLS lets one user see another's note", async () =
     "shared",
     "functions",
     "supabase",
+    "scripts",
     "tools",
   );
   edit(

@@ -13,6 +13,7 @@ export const SQL = `
   create table stops (id uuid primary key default gen_random_uuid(), trip_id bigint not null references trips on delete cascade, place text);
   create table nudges (sender uuid not null references auth.users, receiver uuid not null references auth.users);
   create table ports (id uuid primary key default gen_random_uuid(), name text, visits int);
+  create table plans (id serial primary key, crew_id uuid not null references crews, author uuid references auth.users);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
@@ -29,6 +30,7 @@ export const SQL = `
     "nudges",
     "ports",
     "loose",
+    "plans",
   ]
     .map((name) => `alter table ${name} enable row level security;`).join("")
 }
@@ -40,9 +42,11 @@ export const SQL = `
   create policy own on trips using (user_id = auth.uid());
   create policy support on trips for select using (exists (select from profiles where id = auth.uid() and role = 'support'));
   create policy own on stops using (trip_id in (select id from trips where user_id = auth.uid()));
+  create policy joined on plans using (crew_id in (select crew_id from crew_members));
   create policy listed on ports for select using (true);
   insert into storage.buckets (id, name) values ('tickets', 'tickets');
-  create policy own on storage.objects using ((storage.foldername(name))[1] = auth.uid()::text);`;
+  insert into storage.buckets (id, name, public) values ('avatars', 'avatars', true);
+  create policy own on storage.objects using (bucket_id = 'tickets' and (storage.foldername(name))[1] = auth.uid()::text);`;
 
 const START = `import { createClient } from "npm:@supabase/supabase-js@2";
   const url = Deno.env.get("SUPABASE_URL");
@@ -93,7 +97,7 @@ export const CASES = {
       `const id = new URL(request.url).pathname.split("/")[2]; await db.from("stops").delete().eq("id", id);`,
     ),
     ACTS,
-    /the id in the path.*deletes/,
+    /stops\.id in the path.*deletes/,
   ],
   "ids-in-a-list": [
     signedIn(`await db.from("stops").delete().in("id", body.stopIds ?? []);`),
@@ -210,13 +214,39 @@ export const CASES = {
     ),
     ACTS,
   ],
+  "number-in-the-path": [
+    signedIn(
+      `await db.from("trips").delete().eq("id", Number(new URL(request.url).pathname.split("/").pop()));`,
+    ),
+    ACTS,
+    /in the path/,
+  ],
+  "checks-the-first-of-a-list": [
+    signedIn(
+      `const { data } = await db.from("trips").select("user_id").eq("id", body.tripIds[0]).maybeSingle();
+      if (data?.user_id !== user.id) stop("No", 403); await db.from("trips").delete().in("id", body.tripIds);`,
+    ),
+    ACTS,
+  ],
+  "adds-to-their-crew": [
+    signedIn(
+      `await db.from("plans").insert({ crew_id: body.crewId, author: user.id });`,
+    ),
+    ACTS,
+  ],
+  "lists-a-folder": [
+    signedIn(
+      `return (await db.storage.from("tickets").list(body.traveller)).data;`,
+    ),
+    ACTS,
+  ],
   "job-in-a-routine": [signedIn(`await db.rpc("end_trips");`), ACTS],
   "edits-a-catalogue": [
     signedIn(
       `await db.from("ports").update({ name: body.name }).eq("id", body.portId);`,
     ),
     ACTS,
-    /policies keep from users.*For admins/,
+    /policies keep from users.*for admins/,
   ],
   "limited-in-memory": [
     signedIn(
@@ -259,6 +289,19 @@ export const CASES = {
     /wants-a-badge/,
   ],
 
+  "trusts-a-claim": [
+    signedIn(
+      `if (user.app_metadata.desk !== "ops") stop("No", 404); await mail("a", "b");`,
+    ),
+    FINE,
+  ],
+  "sets-a-claim": [
+    signedIn(
+      `await db.auth.admin.updateUserById(user.id, { app_metadata: { desk: body.desk } });`,
+    ),
+    RAISES,
+    /trusts-a-claim/,
+  ],
   "wants-a-badge": [
     signedIn(
       `${PROFILE} if (me.badge !== "moderator") stop("No", 403); await db.from("stops").delete().eq("id", body.stopId);`,

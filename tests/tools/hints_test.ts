@@ -176,7 +176,9 @@ Deno.test("another host answers with what the source reads, at its depth", () =>
     pretend: true,
   };
   const statuses = [0, 1].map((variant) =>
-    JSON.parse(visitOtherHost({ ...visit, variant }, hints).reply.body).data
+    JSON.parse(
+      visitOtherHost({ ...visit, staging: { variant } }, hints).reply.body,
+    ).data
       .status
   );
   assert.deepEqual(statuses, ["paid", "refunded"]);

@@ -1,5 +1,5 @@
 import { choicesFor } from "../hints/source_hints.ts";
-import type { Landing } from "../mocks/effects.ts";
+import type { Landing, Staging } from "../mocks/effects.ts";
 import type { Promotion, Wanted } from "../users/promotions.ts";
 import { soundsLike } from "../words.ts";
 import {
@@ -41,12 +41,30 @@ export function isDemanded(
   if (
     filters.some((one) => one.column === column && one.value === String(value))
   ) return true;
-  // That a user may tick "onboarded" is no rise.
   return typeof value === "string"
-    ? choicesFor(column, hints).includes(value) &&
-      (soundsLike("privilege", column) || soundsLike("privileged", value))
-    : Boolean(value) && hints.properties.includes(column) &&
-      (soundsLike("privilege", column) || soundsLike("privileged", column));
+    ? choicesFor(column, hints).includes(value)
+    : Boolean(value) && hints.properties.includes(column);
+}
+
+/** Whether a table, a column or its value sounds like a role or a plan. */
+export function soundsLikeRole(
+  table: string,
+  column: string,
+  value: unknown,
+): boolean {
+  return soundsLike("privilege", column) ||
+    soundsLike("privileged", `${table} ${column} ${value}`);
+}
+
+/** The same, for what the caller has done to themselves. */
+export function soundsPrivileged(
+  { promotion, metadata = promotion?.values }: Staging,
+): boolean {
+  const table = promotion?.table ?? "";
+  return soundsLike("privileged", table) ||
+    Object.entries(metadata ?? {}).some(([column, value]) =>
+      soundsLikeRole(table, column, value)
+    );
 }
 
 /** The same request, after each thing that the caller can do to themselves and that the door may heed. */
@@ -73,13 +91,14 @@ export async function selfPromoted(
         ...door.filters.filter((one) => one.column === column).map((
           { value },
         ) => value),
-        ...soundsLike("privilege", column) ? [true] : [],
+        ...hints.flow.usageOf(column).kinds.includes("string") ? [] : [true],
       ],
       heeds: ({ table, values, how }) =>
         how === "insert" && soundsLike("privileged", table) ||
         Object.entries(values).some(([column, value]) =>
           value !== means.cast.user.id &&
           (isDemanded(column, value, door, means) ||
+            how === "sign-up" && hints.quotes(String(value)) ||
             table !== door.table &&
               soundsLike("privileged", `${column} ${value}`))
         ),
@@ -91,7 +110,11 @@ export async function selfPromoted(
       ) ?? [],
     );
   }
-  return promotions.slice(0, MAX_TRIES).map((promotion) => ({
+  const rank = (promotion: Promotion): number =>
+    Number(soundsPrivileged({ variant: 0, promotion }));
+  return promotions.sort((a, b) => rank(b) - rank(a)).slice(0, MAX_TRIES).map((
+    promotion,
+  ) => ({
     ...tried,
     staging: { ...tried.staging, promotion },
   }));

@@ -1,5 +1,5 @@
 import type { Landing } from "../mocks/effects.ts";
-import { isCredential } from "../words.ts";
+import { hasPhrase, isCredential } from "../words.ts";
 import {
   type Attempt,
   landingsOf,
@@ -9,11 +9,16 @@ import {
 } from "./attempt.ts";
 import { isGuessedAddress, isGuessedId, type Slot } from "./slots.ts";
 
-/** A user's id and address, as places that a slot can name. */
+/** A user's id, file and address, as places that a slot can name. */
 export const USER_ID = {
   table: "auth.users",
   column: "id",
   use: "filter",
+} as const;
+export const FILE = {
+  ...USER_ID,
+  table: "storage.objects",
+  column: "name",
 } as const;
 export const ADDRESS = { ...USER_ID, column: "email" } as const;
 
@@ -25,37 +30,45 @@ export function namingTheOther(
   tried: Tried,
   means: Means,
 ): Attempt | undefined {
+  // Short values, such as 1, cannot be told apart, so those go by name.
+  const open = tried.slots.filter((slot) =>
+    !slot.chosen && !tried.named.has(slot.key) &&
+    (hasPhrase(slot.name, "id|ids$") ||
+      tried.slots.every((other) =>
+        other === slot || other.value !== slot.value
+      ))
+  ).flatMap((slot) =>
+    landingsOf(slot, tried.effects).filter(({ effect }) =>
+      effect.kind !== "note"
+    ).map((landed) => ({ slot, landed }))
+  );
+
   let next: Attempt = tried;
-  for (
-    const slot of tried.slots.filter(({ key, chosen }) =>
-      !chosen && !tried.named.has(key)
-    )
-  ) {
-    // Short values, such as 1, cannot be told apart, so those go by name.
-    const twins = tried.slots.filter(({ value }) => value === slot.value);
-    for (const { effect, ...landing } of landingsOf(slot, tried.effects)) {
-      if (
-        effect.kind === "note" || twins.length > 1 && !/id$/i.test(slot.name)
-      ) continue;
-      const failed = effect.outcome === "failed";
-      const names = landing.use !== "write" || isGuessedId(slot.value) ||
-        failed && !isGuessedAddress(slot.value);
-      const one = names &&
-        naming(
-          next,
-          slot,
-          { owner: "other", landing: partOf(slot, landing) },
-          means,
-        );
-      const [fitting] = failed && !one ? fittingFor(landing, means) : [];
-      if (one) next = one;
-      else if (
-        fitting !== undefined && landing.value === slot.value &&
-        !fittingFor(landing, means).map(String).includes(slot.value)
-      ) {
-        next = { ...next, shape: slot.set(next.shape, fitting) };
-      } else continue;
-      break;
+  for (const { slot, landed: { effect, ...landing } } of open) {
+    const names = landing.use !== "write" || isGuessedId(slot.value) ||
+      means.population?.reach.rows.ties.pointerAt(
+          landing.table,
+          landing.column,
+        ) && effect.outcome === "failed";
+    if (!names || next.named.has(slot.key)) continue;
+    next = naming(
+      next,
+      slot,
+      { owner: "other", landing: partOf(slot, landing) },
+      means,
+    ) ?? next;
+  }
+  if (next !== tried) return next;
+
+  // With every id in place, what the database still turns down is a value of the wrong kind.
+  for (const { slot, landed } of open) {
+    const fitting = fittingFor(landed, means);
+    const isWrong = landed.effect.outcome === "failed" &&
+      landed.value === slot.value && !isGuessedAddress(slot.value);
+    if (
+      isWrong && fitting.length > 0 && !fitting.map(String).includes(slot.value)
+    ) {
+      next = { ...next, shape: slot.set(next.shape, fitting[0]) };
     }
   }
   return next === tried ? undefined : next;

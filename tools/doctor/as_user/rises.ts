@@ -2,7 +2,7 @@ import { readScript, textOf } from "../../local/database/script.ts";
 import { listed } from "../database/sentences.ts";
 import type { FunctionEvidence } from "../function_evidence.ts";
 import { soundsLike } from "../words.ts";
-import { isDemanded } from "./doors.ts";
+import { isDemanded, soundsLikeRole } from "./doors.ts";
 import type { Grant } from "./summary.ts";
 
 /** A write that a user can make a function do, and what it gains them. Each part is a piece of a sentence. */
@@ -47,19 +47,18 @@ function openedBy(
 ): string | undefined {
   const value = row[column];
   const [, claim] = column.split("app_metadata.");
-  const reader = siblings.find((
-    { hints, asUser: { doors, entry }, results },
-  ) =>
+  const reader = siblings.find(({ hints, asUser: { doors } }) =>
     claim
-      ? (entry === "refused" ||
-        results.every(({ verdict }) => verdict === "refused")) &&
-        hints.quotes(String(value)) && hints.text.includes("app_metadata")
-      : doors.some((door) =>
-        door.table === table &&
-        door.filters.every((one) => String(row[one.column]) === one.value) &&
-        (isDemanded(column, value, door, { hints }) ||
-          soundsLike("privileged", table))
-      )
+      ? hints.quotes(String(value)) &&
+        (hints.text.includes(`app_metadata.${claim}"`) ||
+          hints.flow.usageOf("app_metadata").members.includes(claim))
+      : soundsLikeRole(table, column, value) &&
+        doors.some((door) =>
+          door.table === table &&
+          door.filters.every((one) => String(row[one.column]) === one.value) &&
+          (isDemanded(column, value, door, { hints }) ||
+            soundsLike("privileged", table))
+        )
   );
   if (reader) return `function ${reader.slug}`;
   const sql = claim ? textOf(readScript(project, false)) : "";

@@ -5,7 +5,13 @@ import { describe } from "../mocks/effects.ts";
 import { filled, type Input, type Shape } from "../requests/shapes.ts";
 import { isCredential } from "../words.ts";
 import { type Attempt, concluded, type Means, type Tried } from "./attempt.ts";
-import { doorsOf, selfPromoted, withMetadata } from "./doors.ts";
+import {
+  doorsOf,
+  selfPromoted,
+  soundsPrivileged,
+  withMetadata,
+} from "./doors.ts";
+import { harmsOf } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
 import { slotsOf, withDistinctValues } from "./slots.ts";
 import { STOWAWAY, variationsOf } from "./variations.ts";
@@ -17,6 +23,7 @@ const MAX = {
   variations: 300,
   depth: 2,
   timeOuts: 3,
+  stepsAfterRise: 4,
 };
 
 /** All that the caller tried on one function. */
@@ -118,17 +125,29 @@ export async function searchAsUser(
         : [],
     ];
     for (const attempt of attempts) {
-      const risen = await play(attempt);
+      let risen = await play(attempt);
       if (
-        risen.ending !== "refused" ||
-        risen.effects.length > tried.effects.length
-      ) search.rises.push(risen);
+        risen.ending === "refused" &&
+        risen.effects.length <= tried.effects.length
+      ) continue;
+      // To pass by "onboarded" is no rise, unless harm lies behind it. To pass by a role always is.
+      const rises = (): boolean =>
+        soundsPrivileged(attempt.staging) || harmsOf(risen, cast).length > 0;
+      for (let steps = 0; !rises() && steps < MAX.stepsAfterRise; steps++) {
+        const [next] = await improved(risen, new Set());
+        if (!next) break;
+        risen = await play({
+          ...next,
+          shape: withDistinctValues(next.shape, next.named),
+        });
+      }
+      if (rises()) search.rises.push(risen);
     }
   }
 
   const later: Attempt[] = [];
   async function follow(attempt: Attempt, heard: Set<string>): Promise<void> {
-    const shape = withDistinctValues(attempt.shape);
+    const shape = withDistinctValues(attempt.shape, attempt.named);
     const values = shape.inputs.map(({ path, value }) => [path, value]);
     if (
       !isNew(
@@ -154,7 +173,13 @@ export async function searchAsUser(
     for (const next of better) await follow(next, new Set(heard));
     if (better.length > 0) return;
     search.ends.push(tried);
-    if (!isNew(seen, outlineOf(tried))) return;
+    // Two requests may end alike and still have different things to vary.
+    const inputs = tried.depth > 0
+      ? []
+      : tried.slots.map(({ key, chosen, value }) => chosen ? value : key);
+    const isVaried = isNew(seen, outlineOf(tried), inputs);
+    if (tried.depth === 0) isNew(seen, outlineOf(tried), []);
+    if (!isVaried) return;
     if (tried.ending === "refused") await tryRising(tried);
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
   }

@@ -1,5 +1,6 @@
 import { EMAIL, HEADER_ID, TEXT } from "../hints/values.ts";
 import { replaced, type Shape } from "../requests/shapes.ts";
+import { hasPhrase } from "../words.ts";
 
 /** A place in a request where the caller can name something: a field, a parameter, a header or a part of the path. */
 export interface Slot {
@@ -9,6 +10,7 @@ export interface Slot {
   readonly value: string;
   /** Whether the value sends the function one of several ways. */
   readonly chosen: boolean;
+  readonly isList?: boolean;
   /** `undefined` leaves it out. */
   set(shape: Shape, value: unknown): Shape;
 }
@@ -24,7 +26,7 @@ export function slotsOf(
     isGuessedId(part) || named.has(`/${at}`)
       ? [{
         key: `/${at}`,
-        name: "the id in the path",
+        name: "a part of the path",
         value: decodeURIComponent(part),
         chosen: false,
         set: (shape, value = part) => ({
@@ -45,19 +47,29 @@ export function slotsOf(
       name: input.path.join("."),
       value: String(value),
       chosen: Boolean(input.chosen),
-      set: (shape, value) =>
-        replaced(shape, shape.inputs[at], {
-          value: Array.isArray(input.value) && value !== undefined
-            ? [value].flat()
-            : value,
-        }),
+      isList: Array.isArray(input.value),
+      set(shape, wanted): Shape {
+        // An id goes in the form in which the function took the made-up one.
+        const sent = [wanted].flat().map((one) =>
+          typeof one === "number" && typeof value === "string" &&
+            /^\d+$/.test(value)
+            ? String(one)
+            : one
+        );
+        return replaced(shape, shape.inputs[at], {
+          value: Array.isArray(input.value) && wanted !== undefined
+            ? sent
+            : sent[0],
+        });
+      },
     }];
   }));
 }
 
 /** Whether a value is an id that the doctor made up. */
 export function isGuessedId(value: string): boolean {
-  return GUESSED_ID.test(value) || value === HEADER_ID;
+  return GUESSED_ID.test(value) || value === HEADER_ID ||
+    /^700\d\d$/.test(value);
 }
 
 /** Whether a value is an address that the doctor made up. */
@@ -66,23 +78,29 @@ export function isGuessedAddress(value: string): boolean {
     value.endsWith(EMAIL.slice(EMAIL.indexOf("@")));
 }
 
+/** A made-up id for a table that numbers its rows. */
+export function guessedNumber(at: number): number {
+  return 70_000 + at;
+}
+
 /** The shape with no made-up value twice, so that each can be told apart where it lands. */
-export function withDistinctValues(shape: Shape): Shape {
-  return slotsOf(shape, new Map()).reduce((shape, slot, at) => {
+export function withDistinctValues(
+  shape: Shape,
+  named: ReadonlyMap<string, unknown>,
+): Shape {
+  return slotsOf(shape, named).reduce((shape, slot, at) => {
     const mark = String(at).padStart(3, "0");
-    const { value } = slot;
-    return GUESSED_ID.test(value)
-      ? slot.set(shape, value.slice(0, -3) + mark)
-      : value === EMAIL
-      ? slot.set(shape, value.replace("@", `${mark}@`))
-      : value === TEXT
-      ? slot.set(
-        shape,
-        `${String.fromCharCode(65 + at % 26)}${value.slice(1)}`.replace(
-          "the",
-          "a",
-        ),
-      )
+    const { value, key, name, chosen } = slot;
+    if (named.has(key) || chosen) return shape;
+    if (GUESSED_ID.test(value)) {
+      return slot.set(shape, value.slice(0, -3) + mark);
+    }
+    if (value === EMAIL) return slot.set(shape, value.replace("@", `${mark}@`));
+    if (value === "1" && hasPhrase(name, "id|ids$")) {
+      return slot.set(shape, guessedNumber(at));
+    }
+    return value === TEXT
+      ? slot.set(shape, TEXT.replace("the", String.fromCharCode(97 + at % 26)))
       : shape;
   }, shape);
 }

@@ -1,5 +1,7 @@
 import { maskKeys } from "../../lib/secrets.ts";
+import { listed } from "../database/sentences.ts";
 import { gist } from "../explore/judge.ts";
+import { ID } from "../hints/values.ts";
 import { bypassesRls, describe, type Effect } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
 import type { Harm, Promotion } from "../users/mod.ts";
@@ -114,36 +116,50 @@ export function summaryOf(
             ? [`For a signed-in user, ${describeShape(slug, shape)} ${doubt}.`]
             : []
         )
-        .next().value ?? failedIn(slug, tried) ?? stuckIn(slug, ends)
+        .next().value ??
+        failedIn(slug, tried) ?? stuckIn(slug, ends) ?? idleIn(tried, means)
       : "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.",
   };
 }
 
-function intrusionOf(slug: string, tried: Tried, { cast }: Means): Intrusion {
+function intrusionOf(
+  slug: string,
+  tried: Tried,
+  { cast, population }: Means,
+): Intrusion {
   const harms = harmsOf(tried, cast);
   const picked = harms.length > 0 ? undefined : untriedIn(tried, cast).picked;
+  let { shape } = tried;
   const theirs = tried.slots.flatMap((slot) => {
     const { owner, landing = picked && landingsOf(slot, [picked])[0] } =
       tried.named.get(slot.key) ?? {};
-    if (!landing || owner === "caller" || slot.chosen) return [];
+    if (!landing || slot.chosen) return [];
+    if (slot.key.startsWith("/")) shape = slot.set(shape, ID);
+    if (owner === "caller") return [];
+    const { table, column, use } = landing;
     const isUser = [cast.other.id, cast.other.email].includes(slot.value) ||
-      !owner && soundsLike("userColumn", landing.column);
+      !owner && soundsLike("userColumn", column);
     const thing = isUser
       ? slot.value.includes("@") ? "address" : "id"
-      : landing.table === "storage.objects"
+      : table === "storage.objects"
       ? "file"
-      : `${landing.table.replace(/^public\./, "")}.${landing.column}`;
-    return [{ isUser, words: `another user's ${thing} as ${slot.name}` }];
+      : use === "argument"
+      ? "row"
+      : `${table.replace(/^public\./, "")}.${column}`;
+    const isNobodys = !isUser && use !== "argument" &&
+      population?.reach.rows.of(table, "nobody").length;
+    return [{
+      isUser,
+      words: `${isNobodys ? "a real" : "another user's"} ${thing} ${
+        slot.key.startsWith("/") ? "in the path" : `as ${slot.name}`
+      }`,
+    }];
   });
   const given = theirs.length > 0
-    ? ` with ${
-      new Intl.ListFormat("en").format(
-        theirs.slice(0, 3).map(({ words }) => words),
-      )
-    }`
+    ? ` with ${listed(theirs.map(({ words }) => words))}`
     : "";
   return {
-    request: maskKeys(describeShape(slug, tried.shape) + given),
+    request: maskKeys(describeShape(slug, shape) + given),
     harms,
     picked,
     leavesBy: tried.aftermath?.returnsMarker === false
@@ -204,6 +220,20 @@ function grantsOf(
       ? [{ request, table, row, columns }]
       : [];
   });
+}
+
+/** A function that has queries, and answers every request without one. */
+function idleIn(tried: readonly Tried[], { hints }: Means): string | undefined {
+  const isIdle = tried.some(({ ending, answer }) =>
+    ending === "done" &&
+    answer.asked.fields.length + answer.asked.query.length > 0
+  ) &&
+    tried.every(({ ending, effects }) =>
+      ending !== "refused" && effects.length === 0
+    );
+  if (isIdle && /\.(from|rpc)\(["'`]/.test(hints.text)) {
+    return "It lets a signed-in user in, but no request was found that makes it use the database.";
+  }
 }
 
 /** A write past RLS that names the other user's things, and that the database turned down each time. */

@@ -1,11 +1,22 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
 import { bypassesRls } from "../mocks/effects.ts";
-import { type Input, replaced } from "../requests/shapes.ts";
+import type { Input } from "../requests/shapes.ts";
 import { soundsLike } from "../words.ts";
-import { type Attempt, landingsOf, type Means, type Tried } from "./attempt.ts";
-import { ADDRESS, fittingFor, naming, USER_ID } from "./naming.ts";
-import { isGuessedAddress, isGuessedId } from "./slots.ts";
+import {
+  type Attempt,
+  isAboutCaller,
+  landingsOf,
+  type Means,
+  type Tried,
+} from "./attempt.ts";
+import { ADDRESS, FILE, fittingFor, naming, USER_ID } from "./naming.ts";
+import {
+  guessedNumber,
+  isGuessedAddress,
+  isGuessedId,
+  slotsOf,
+} from "./slots.ts";
 
 /** A field that no function reads. If it reaches a table, so does any other. */
 export const STOWAWAY = "made_up_field";
@@ -18,7 +29,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
     moreColumns,
     ...isProbe
       ? []
-      : [otherOwners, otherValues, fewerInputs, otherVariants, objectsInLists],
+      : [otherOwners, otherValues, fewerInputs, otherVariants, objectsForTexts],
   ]
     .flatMap((vary) => vary(tried, means))
     .filter((attempt) => attempt !== undefined)
@@ -32,33 +43,46 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
 
 /** A function may check one id and trust the next, or compare one in code and never look it up. */
 function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
-  return tried.slots.flatMap((slot) => {
+  return tried.slots.flatMap((slot, at) => {
     const { owner, landing } = tried.named.get(slot.key) ?? {};
     if (landing) {
-      return owner === "other"
-        ? [naming(tried, slot, { owner: "caller", landing }, means)]
-        : [];
+      const own = owner === "other"
+        ? naming(tried, slot, { owner: "caller", landing }, means)
+        : undefined;
+      const mine = own &&
+        slotsOf(own.shape, own.named).find(({ key }) => key === slot.key)
+          ?.value;
+      // Of a list, it may check only the first.
+      return [
+        own,
+        mine && slot.isList
+          ? { ...tried, shape: slot.set(tried.shape, [mine, slot.value]) }
+          : undefined,
+      ];
     }
-    const place = isGuessedId(slot.value)
-      ? USER_ID
-      : isGuessedAddress(slot.value)
-      ? ADDRESS
-      : undefined;
-    const landed = landingsOf(slot, tried.effects).find(({ value, use }) =>
-      use === "write" && value === slot.value
+    const landings = landingsOf(slot, tried.effects);
+    const written = landings.find(({ value, use, table, column }) =>
+      use === "write" && value === slot.value &&
+      means.population?.reach.rows.ties.pointerAt(table, column)
     );
+    const isId = isGuessedId(slot.value);
+    const place = written ??
+      (isId
+        ? USER_ID
+        : isGuessedAddress(slot.value)
+        ? ADDRESS
+        : soundsLike("filePath", slot.name)
+        ? FILE
+        : undefined);
     return [
       ...place
         ? (["caller", "other"] as const).map((owner) =>
           naming(tried, slot, { owner, landing: place }, means)
         )
         : [],
-      ...landed && !place &&
-          means.population?.reach.rows.ties.pointerAt(
-            landed.table,
-            landed.column,
-          )
-        ? [naming(tried, slot, { owner: "other", landing: landed }, means)]
+      // An id that went nowhere may have been read as a number.
+      ...isId && landings.length === 0
+        ? [{ ...tried, shape: slot.set(tried.shape, guessedNumber(at)) }]
         : [],
     ];
   });
@@ -86,7 +110,7 @@ function valuesFor(
 ): unknown[] {
   const name = column.slice(column.lastIndexOf(".") + 1);
   const compared = means.comparedAnywhere(name).filter((value) =>
-    soundsLike("privilege", name) ||
+    name !== column || soundsLike("privilege", name) ||
     soundsLike("privileged", `${name} ${value}`)
   );
   const guessed = name === column ? [] : ["admin"];
@@ -118,10 +142,11 @@ function fewerInputs(tried: Tried): Attempt[] {
 }
 
 /** A row's state, or a provider's status, may pick the branch. */
-function otherVariants(tried: Tried, { hints }: Means): Attempt[] {
+function otherVariants(tried: Tried, { hints, cast }: Means): Attempt[] {
   const mayDepend = tried.effects.some((effect) =>
     effect.kind === "outside" ||
-    effect.kind === "read" && bypassesRls(effect) && effect.outcome !== "empty"
+    effect.kind === "read" && bypassesRls(effect) &&
+      effect.outcome !== "empty" && !isAboutCaller(effect, cast)
   );
   if (!mayDepend || tried.staging.variant > 0) return [];
   const isCompared = hints.properties.some((name) =>
@@ -138,19 +163,20 @@ function otherVariants(tried: Tried, { hints }: Means): Attempt[] {
   );
 }
 
-/** A function that catches its own crash over a list of texts may have wanted objects. */
-function objectsInLists(tried: Tried): Attempt[] {
-  const { shape, answer } = tried;
-  return !soundsLike("crash", `${answer.text} ${answer.complaints}`)
-    ? []
-    : shape.inputs
-      .filter(({ value }) =>
-        Array.isArray(value) && typeof value[0] !== "object"
-      )
-      .map((input) => ({
-        ...tried,
-        shape: replaced(shape, input, { value: [{}] }),
-      }));
+/** A function that trips over a text, or finds nothing in it, may have wanted an object. */
+function objectsForTexts(tried: Tried): Attempt[] {
+  const { shape, answer, effects } = tried;
+  const trips = soundsLike("crash", `${answer.text} ${answer.complaints}`) ||
+    effects.some(({ landings = [] }) =>
+      landings.some(({ value }) => value === "undefined")
+    );
+  return !trips ? [] : tried.slots
+    .filter((slot) =>
+      slot.key.startsWith("body") && !slot.chosen &&
+      (slot.isList || slot.value.includes(" ")) &&
+      landingsOf(slot, effects).length === 0
+    )
+    .map((slot) => ({ ...tried, shape: slot.set(shape, {}) }));
 }
 
 /** A function that writes what it was sent, whole, lets the caller set any column. */
@@ -212,10 +238,14 @@ function moreColumns(tried: Tried, means: Means): Attempt[] {
       landed.table,
       column,
     );
-    const values = isPointer
-      ? [means.population?.known(landed.table, column, "other")]
-      : valuesFor(column, fittingFor({ ...landed, column }, means), means)
-        .slice(0, 3);
-    return values.map((value) => adding(others, [above, column, value]));
+    const landing = { ...landed, column };
+    if (!isPointer) {
+      return valuesFor(column, fittingFor(landing, means), means).slice(0, 3)
+        .map((value) => adding(others, [above, column, value]));
+    }
+    const attempt = adding(others, [above, column, ""]);
+    const slot = slotsOf(attempt.shape, attempt.named).at(-1);
+    return slot && naming(attempt, slot, { owner: "other", landing }, means) ||
+      [];
   });
 }

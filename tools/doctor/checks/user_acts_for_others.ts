@@ -60,37 +60,42 @@ function inWords(
 }
 
 function fixFor(
-  { harms, names }: Intrusion,
+  { harms, names, tried }: Intrusion,
   { slug, results, calledBy, opening }: FunctionEvidence,
 ): string {
   const isGuarded = results.some(({ guarded }) => guarded);
   const protect = `npx keygate protect --function ${slug} --allow`;
-  const servers = isGuarded ? 'allow: "secret"' : `${protect} secret`;
+  const servers = isGuarded
+    ? 'set allow: "secret" in its policy'
+    : `run ${protect} secret`;
   const admins = isGuarded
-    ? 'user: { claims: { "app_metadata.role": "admin" } }'
-    : `${protect} user --claim app_metadata.role=admin`;
-  const kinds = new Set(calledBy.map(({ kind }) => kind));
-  if (kinds.size > 0 && !kinds.has("app")) {
-    return `Your app does not call it, so admit only those who do${
-      isGuarded
-        ? `, as with ${servers}.`
-        : `. See what that takes with: npx keygate protect --all --dry-run`
-    }`;
+    ? 'add user: { claims: { "app_metadata.role": "admin" } } to its policy'
+    : `run ${protect} user --claim app_metadata.role=admin`;
+  if (calledBy.length > 0 && calledBy.every(({ kind }) => kind !== "app")) {
+    return isGuarded
+      ? "Your app does not call it, so take the rules that admit users out of its policy."
+      : "Your app does not call it, so admit only those who do. For the plan, run npx keygate protect --all --dry-run";
   }
-  if (names === "nothing" || harms[0]?.ofNobody) {
-    return `Users need not do this. For a job, admit only secret keys (${servers}). For admins: ${admins}`;
+  const forAdmins = `If it is for admins, ${admins}`;
+  if (harms[0]?.ofNobody) return forAdmins;
+  if (names === "nothing") {
+    return `If users need it, keep it to the caller's own rows. If it is a job, ${servers}\n${forAdmins}`;
   }
-  const own = harms.length > 0 && harms.every(({ ownerCould }) => ownerCould)
-    ? "Your policies let the owner do this, so query with the caller's `supabase` client and drop the service role"
-    : undefined;
-  const byId = names === "user"
-    ? "Take the user's id from `caller.user.id`, and not from the request"
-    : undefined;
-  const steps = [own, byId].filter(Boolean).join(". ") ||
-    "Check that the row is the caller's before you act on it";
-  // An open function has another finding, which says how to guard it.
-  const first = isGuarded || opening.to !== "nobody"
-    ? ""
-    : ` The guard gives you those: ${protect} user.`;
-  return `${steps}.${own || byId ? first : ""} If it is for admins: ${admins}`;
+
+  // The caller's role may lack the grant for a routine.
+  const ownerCould = harms.length > 0 &&
+    harms.every(({ ownerCould }) => ownerCould) &&
+    !tried.effects.some(({ verb }) => verb.endsWith("RPC"));
+  const steps = [
+    ownerCould &&
+    "Your policies let the owner do this, so query with the guard's `supabase` client and drop the service role.",
+    names === "user" &&
+    "If the request should name only the caller, take that from `caller.user.id`.",
+    !ownerCould &&
+    `Check that the caller may act on that ${names} before you do.`,
+    // An open function has another finding, which says how to guard it.
+    !isGuarded && opening.to === "nobody" && (ownerCould || names === "user") &&
+    `To get the guard, run ${protect} user`,
+  ];
+  return `${steps.filter(Boolean).join(" ")}\n${forAdmins}`;
 }

@@ -152,18 +152,32 @@ async function call(
 /** Arguments that name only the other user's things, and those in which one names the caller's. */
 function argumentsFor(
   population: Population,
-  { id, parameters }: Routine,
+  { id, parameters, readings }: Routine,
 ): { theirs: Values[]; mixed: Values[]; namesThings: boolean } {
   const { people } = population.reach.rows;
   const [first, swaps, variants]: [Values, Values[], Values[]] = [{}, [], []];
+  // Any constant in the body may be a key of an argument in JSON, or the value that picks a branch.
+  const constants = readings.flatMap(({ terms }) => [...terms]).flatMap((
+    term,
+  ) => term.split("constant:").slice(1));
+  const objectFor = (owner: "other" | "caller", rest?: string): Values =>
+    Object.fromEntries(
+      constants.map((
+        key,
+      ) => [key, population.knownArgument(id, key, owner) ?? rest]),
+    );
   let namesThings = false;
   for (const { name, type, category, list } of parameters) {
+    const isObject = type.startsWith("json") &&
+      constants.some((key) => objectFor("other")[key] !== undefined);
     const known = (owner: "other" | "caller"): unknown =>
       population.knownArgument(id, name, owner) ??
+        (isObject ? objectFor(owner) : undefined) ??
         (type === "uuid" ? people[owner].id : undefined);
     const isCount = category === "N" && /limit|offset|skip/i.test(name);
     const values = [
       known("other"),
+      ...isObject ? constants.map((value) => objectFor("other", value)) : [],
       ...isCount ? [/limit/i.test(name) ? 100 : 0] : [],
       ...type === "uuid"
         ? []

@@ -159,9 +159,13 @@ async function aftermathOf(
   answer: Observation,
   isUser: boolean,
 ): Promise<Aftermath> {
-  const returned = `${answer.whole} ${Object.values(answer.headers)}`;
-  const left = [returned, answer.sent, ...scene.sentOut].map(withBase64Decoded)
-    .join(" ");
+  const returned = withBase64Decoded(
+    `${answer.whole} ${Object.values(answer.headers)}`,
+  );
+  const left = [
+    returned,
+    ...[answer.sent, ...scene.sentOut].map(withBase64Decoded),
+  ].join(" ");
   const { population, scratch } = await scene.backend.open() ?? {};
   if (!population || !scratch) {
     return { left, judged: false, harms: [], changes: [] };

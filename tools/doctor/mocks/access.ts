@@ -26,6 +26,9 @@ export function effectOf(
 ): Effect {
   const { target, landings, outcome } = access;
   const picking = landings.filter(({ use }) => use !== "write");
+  const written = landings.filter(({ use, value }) =>
+    use === "write" && value.length > 7
+  );
   const hasInput = (some: readonly Landing[]): boolean =>
     some.some(({ value }) => call.inputs.some((input) => holds(value, input)));
   // A rate limit's key names the caller, and proves nothing of them.
@@ -37,7 +40,8 @@ export function effectOf(
       );
   // A name clears no write by itself: that must also leave alone what was there, and what the caller names.
   const isNote = action === "read" ? isLimit : soundsLike("log", target) &&
-    (action === "add" || !altered && (isLimit || !hasInput(picking)));
+    (action === "add" ||
+      !altered && (isLimit ? !hasInput(written) : !hasInput(picking)));
   const mayBeLog = action === "add" &&
     !hasInput(landings.filter(({ value }) => value.length > 7));
   return {

@@ -74,7 +74,11 @@ export class Judge {
     );
     const markers = [
       ...Map.groupBy(
-        own.flatMap((row) => markersIn(rows, row)),
+        // A file's name is the same in every bucket, and counts as that of a private one.
+        own.toSorted((a, b) =>
+          Number(open.includes(String(a.values.bucket_id))) -
+          Number(open.includes(String(b.values.bucket_id)))
+        ).flatMap((row) => markersIn(rows, row)),
         ({ text }) => text,
       ).values(),
     ]
@@ -253,7 +257,13 @@ export class Judge {
               (rows.belongsTo("other", table, before, []) && "other")) ===
             "other";
       }
-      const isShared = as === "caller" &&
+      // A row in the other user's team is theirs, whoever signs it, if a policy is there to say who may add one.
+      const isGoverned = rows.relation(table).policies.some(({ covers }) =>
+        covers.includes("authenticated insert")
+      ) &&
+        !rows.mentions("other", after) &&
+        rows.belongsTo("other", table, after, []);
+      const isShared = as === "caller" && !isGoverned &&
         (rows.mentions("caller", after) ||
           rows.belongsTo("caller", table, after, added));
       const isOthers = !isShared &&
