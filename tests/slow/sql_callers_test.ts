@@ -28,6 +28,7 @@ const CASES = {
   "only-a-word": [null, "create function h() returns text language sql as $$ select 'only-a-word' $$;"],
   "with-a-secret": ["nothing", `select ${job("i", post(url(`with-a-secret?token=${OWN_SECRET}`), `, body := '{"password": "hunter"}'`))};`],
   "by-webhook": ["public key", `create trigger j after insert on t for each row execute function supabase_functions.http_request(${url("by-webhook")}, 'POST', '{"apikey": "ANON_KEY"}', '{}', '1000');`],
+  "by-get": ["nothing", `create table "Odd one" (n int); create trigger "On change" after insert or delete on "Odd one" for each row execute function supabase_functions.http_request(${url("by-get")}, 'GET');`],
 };
 
 const SETUP =
@@ -85,6 +86,24 @@ Deno.test("jobs and triggers count as the built database has them", async () => 
     fixOf("with-a-secret"),
     new RegExp(`${OWN_SECRET}|hunter`),
   );
+  const sent = async () => {
+    await database.postgres.exec(
+      'alter table t disable trigger b; delete from net.http_request_queue; insert into t values (\'a\'); insert into "Odd one" values (1); delete from "Odd one"',
+    );
+    return (await database.postgres.query(
+      "select url, method, body, timeout_milliseconds, headers ->> 'apikey' as key from net.http_request_queue where url ~ 'by-webhook|by-get' order by id",
+    )).rows;
+  };
+  const before = await sent();
+  assert.equal(before.length, 3);
   await database.postgres.exec(fixOf("by-webhook"));
-  assert.equal((await search()).get("by-webhook")[0].sends, "secret key");
+  await database.postgres.exec(fixOf("by-get").replace(/.*\n/, ""));
+  assert.deepEqual(
+    await sent(),
+    before.map((request) => ({ ...request, key: "<a secret key>" })),
+  );
+  const after = await search();
+  for (const slug of ["by-webhook", "by-get"]) {
+    assert.deepEqual(after.get(slug).map(({ sends }) => sends), ["secret key"]);
+  }
 });

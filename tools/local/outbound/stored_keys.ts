@@ -18,7 +18,8 @@ const NAMES: readonly (readonly [RegExp, string])[] = [
   [/^anon_(key|jwt)$/, "SUPABASE_ANON_KEY"],
   [/^service_(key|role_(key|jwt))$/, "SUPABASE_SERVICE_ROLE_KEY"],
   [/^publishable_key$/, "SUPABASE_PUBLISHABLE_KEY"],
-  [/^secret_key$/, "SUPABASE_SECRET_KEY"],
+  // The SQL that the doctor and `protect` print reads `keygate_secret_key`.
+  [/^(keygate_)?secret_key$/, "SUPABASE_SECRET_KEY"],
   [/^cron_key$/, 'the secret key "cron"'],
 ];
 
