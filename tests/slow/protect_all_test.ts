@@ -189,6 +189,9 @@ Deno.test({
         ),
       );
       assert.ok(!output.includes(anon.slice(-12)));
+      assert.doesNotMatch(output, /act for another.*npx keygate/);
+      assert.doesNotMatch(output, /until its secret is set/);
+      assert.ok(Deno.statSync(/by hand, as (.+) shows/.exec(output)[1]).isFile);
     },
   );
 
@@ -300,11 +303,16 @@ Deno.test({
     "the SQL that the plan gave lets the refused job in",
     async () => {
       assert.equal(await send("/cron/v1/digest", asServer), 502);
-      const sql = output.match(/^ +select (vault|cron)\..*/gm).join("\n");
-      await database.postgres.exec(
-        sql.replace("<a secret key>", keys.secret.default),
-      );
-      assert.equal(await send("/cron/v1/digest", asServer), 200);
+      writeFiles({
+        "supabase/migrations/3_key.sql": output.match(/^ +select cron\..*/m)[0],
+      }, folder);
+      // The line for the SQL editor is not needed here.
+      await using mended = await startStack({ folder });
+      const answer = await fetch(`${mended.url}/cron/v1/digest`, {
+        method: "POST",
+        headers: { apikey: mended.keys.secret.default },
+      });
+      assert.equal(answer.status, 200, await answer.text());
     },
   );
 });

@@ -241,6 +241,18 @@ Deno.test("when protect refuses, verify_jwt stays on and nothing is copied", asy
   ) await refuses(writeFiles({ [ENTRY]: PLAIN, ...files }), args, message);
 });
 
+Deno.test("protect says what a webhook still needs", async () => {
+  assert.match(
+    await protect(writeFiles({ [ENTRY]: PLAIN }), [
+      "--function=f",
+      "--webhook=mercadopago",
+      "--secret-env=HOOK_SECRET",
+      "--dry-run",
+    ]),
+    /does not sign the body[^]*put HOOK_SECRET in supabase\/functions\/\.env/,
+  );
+});
+
 Deno.test("a function protected as a webhook takes signed deliveries alone", async () => {
   const folder = writeFiles({
     [ENTRY]:
@@ -329,6 +341,11 @@ Deno.serve(() => db.functions.invoke("g"));`,
   ]);
   assert.match(read(folder, ENTRY).split("\n")[4], /^const db/);
   assert.match(output, /deploy f g stripe-webhook --no-verify-jwt\n$/);
+
+  assert.match(
+    await protect(folder, ["--function", "g", "--allow", "user"]),
+    /guarded already[^]*g would refuse a known caller/,
+  );
 
   const { code, stderr } = await task(["protect", "send-mail"]);
   assert.deepEqual([code, /--function send-mail/.test(stderr)], [2, true]);

@@ -114,7 +114,7 @@ function remedyFor(
   const { sends, sender, sqlFix, unattended } = call;
   if (sender) {
     if (!sender.scheme || !wanted) {
-      return 'Describe how it signs, as "Any other sender" in docs/webhooks.md shows, and guard the function by hand.';
+      return `Describe how it signs, as "Any other sender" in Keygate's docs/webhooks.md shows, and guard the function by hand.`;
     }
     return sender.mayNotSign
       ? `Set one at the sender, and the same in ${wanted.webhook?.secret}.`

@@ -5,7 +5,7 @@ const help = `
 Usage: keygate new-key publishable|secret
 
 Prints a fresh key in Supabase's format, for KEYGATE_PUBLISHABLE_KEYS or KEYGATE_SECRET_KEYS on a
-stack whose gateway has no such keys (see docs/keys.md). Hosted keys come from the dashboard.`;
+stack whose gateway has no such keys (see Keygate's docs/keys.md). Hosted keys come from the dashboard.`;
 
 await runCommand(
   { help, options: {}, maxPositionals: 1 },

@@ -154,7 +154,13 @@ function actingForOthers(
     .map(({ code, subject, fix, location = { file: subject } }) => ({
       ...location,
       what: `lets one user act for another (${code} in ${subject}). ${
-        fix.replaceAll("\n", "\n    ")
+        withoutCommands(fix).replaceAll("\n", "\n    ")
       }`,
     }));
+}
+
+/** The doctor's fix was written for a function with no guard, and its commands have just been run or ruled out. */
+function withoutCommands(fix: string): string {
+  return fix.split(/(?<=\.) /).filter((one) => !one.includes("npx keygate"))
+    .join(" ");
 }

@@ -18,6 +18,8 @@ import {
 import { comparedToOwn, VERSION } from "../add/receipt.ts";
 import type { Wanted } from "../callers/rule.ts";
 import { decodeText, readTextFile } from "../lib/files.ts";
+import { secretsFile } from "../local/functions/variables.ts";
+import { readEnvFile } from "../project/env_file.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { formatLeftovers, type Leftover } from "./leftovers.ts";
 import type { GuardPlan } from "./plan.ts";
@@ -84,6 +86,7 @@ export function carryOut(
         ? `${alike.map(({ slug }) => slug).join(", ")}: ${note}`
         : note
     ),
+    ...unsetLocally(project, variables),
     ...warnings,
     ...notes,
     ...slugs.flatMap((slug) =>
@@ -98,6 +101,17 @@ export function carryOut(
   ]);
   if (isDryRun) console.log("\nThis was a dry run. Nothing was changed.");
   return true;
+}
+
+/** Without its secret, a webhook refuses every delivery. */
+function unsetLocally(project: Project, variables: Set<string>): string[] {
+  const set = readEnvFile(secretsFile(project));
+  const unset = [...variables].filter((name) => !set[name]);
+  return unset.length === 0 ? [] : [
+    `A webhook answers 500 until its secret is set. For local runs, put ${
+      unset.join(" and ")
+    } in supabase/functions/.env.`,
+  ];
 }
 
 /** A copy that is recent enough and has the entry points stays as it is, edits and all. */

@@ -4,6 +4,7 @@ import { type Change, nameIn } from "../add/changes.ts";
 import { type Call, lineAt } from "../callers/call.ts";
 import { heldIn } from "../callers/credentials.ts";
 import { decodeText, readTextFile } from "../lib/files.ts";
+import { manualPage } from "../lib/manual.ts";
 import { isStarter } from "../source/starter.ts";
 import { span, walk } from "../source/syntax.ts";
 import { inside, origin, type Sources } from "./names.ts";
@@ -96,7 +97,9 @@ export function formatLeftovers(
     });
   return lines.length === 0 ? [] : [
     [
-      "The guard decides who gets in, and not what they can do there. This is left to do by hand, as docs/after-protect.md shows:",
+      `The guard decides who gets in, and not what they can do there. This is left to do by hand, as ${
+        manualPage("after-protect")
+      } shows:`,
       ...new Set(lines),
     ].join("\n"),
   ];

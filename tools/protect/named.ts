@@ -44,6 +44,7 @@ export async function protectNamed(
       `The function ${slug} is guarded already. Nothing was changed.`,
     );
   }
+  for (const warning of warnings) console.log(`\n${warning}`);
 }
 
 /** A paragraph on the known callers that a rule would refuse, if there are any. */

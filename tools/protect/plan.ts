@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { type Change, nameIn } from "../add/changes.ts";
 import type { Wanted } from "../callers/rule.ts";
 import { messageOf, UserError } from "../lib/command.ts";
+import { manualPage } from "../lib/manual.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { readSettings } from "../local/runtime/settings.ts";
 import { meaningOf } from "../source/fingerprint.ts";
@@ -79,7 +80,7 @@ export function planGuard(
     }
     return {
       changes: [{ path: entry.path, content: entry.encode(text) }],
-      notes: notesOn(sources),
+      notes: notesOn(sources, wanted),
       clients,
       needsModule: true,
     };
@@ -167,7 +168,9 @@ function checkNotWithSupabase(
   throw new UserError(
     `Nothing was changed. ${
       nameIn(folder, site.module.path)
-    } uses withSupabase, from @supabase/server, which guard replaces and does not wrap. The migration table under "Moving from @supabase/server" in docs/adopt.md translates its options.
+    } uses withSupabase, from @supabase/server, which guard replaces and does not wrap. The migration table under "Moving from @supabase/server" in ${
+      manualPage("adopt")
+    } translates its options.
 To copy the module, run: npx keygate add --no-function`,
   );
 }
@@ -194,7 +197,7 @@ function checkAlone(
   }
 }
 
-function notesOn({ graph }: Sources): string[] {
+function notesOn({ graph }: Sources, { webhook }: Wanted): string[] {
   const has = (pattern: RegExp): boolean =>
     graph.values().some(({ text }) => pattern.test(text));
   return [
@@ -208,6 +211,11 @@ function notesOn({ graph }: Sources): string[] {
     ...has(/\bupgradeWebSocket\b/)
       ? [
         'Browsers cannot set headers on a WebSocket. To take their credentials from the URL, add "webSocket: true" to the policy.',
+      ]
+      : [],
+    ...webhook?.scheme === "mercadopago"
+      ? [
+        "Mercado Pago does not sign the body, so the guard cannot vouch for it. Take data.id from the query, and fetch that payment from its API.",
       ]
       : [],
   ];
