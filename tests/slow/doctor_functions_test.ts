@@ -26,7 +26,21 @@ Deno.test("a function is judged by what a caller can make it do", async (t) => {
       Object.entries(CASES).map(([slug, [source]]) => [slug, source]),
     ),
   );
-  await assertSaid(t, CASES, report);
+  // This project has no tables, so what a user could do through an open function is mostly unknown.
+  const open = report.findings.filter(({ code }) =>
+    /^(strangers|public_key)/.test(code)
+  ).map(({ subject }) => subject);
+  const { ofOpen, rest } = Object.groupBy(
+    report.unchecked,
+    ({ subject }) => open.includes(subject) ? "ofOpen" : "rest",
+  );
+  await assertSaid(t, CASES, { ...report, unchecked: rest });
+  await t.step("an open function says what a guard would leave unknown", () => {
+    assert.ok(ofOpen.some(({ subject }) => subject === "function wipes-on"));
+    for (const { reason } of ofOpen) {
+      assert.match(reason, /^For a signed-in user, /);
+    }
+  });
   const row = (slug) => report.functions.find((one) => one.slug === slug);
   const admitted = (slug) =>
     Object.keys(row(slug).callers).filter((caller) =>
