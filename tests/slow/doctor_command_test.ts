@@ -97,6 +97,7 @@ Deno.test("the report puts the worst first, and explains its table", async () =>
     "  WARNING public_key_admitted",
     "UNCHECKED  These",
     "  function broken",
+    "  function purge",
   ]);
   assert.match(stdout, /npx keygate protect --function purge/);
   assert.match(stdout, /x-open +off +yes +yes[^]*yes: gets in/);
@@ -141,6 +142,11 @@ Deno.test("what is accepted with a reason no longer fails the run, and nothing e
     leak.reason,
     unchecked.reason,
   ]);
+
+  const meantOpen = await doctor(
+    projectOf({ status: [WIPES] }, accepting(STATUS)),
+  );
+  assert.deepEqual([meantOpen.code, meantOpen.unchecked], [0, []]);
 
   const other = await doctor(
     projectOf(functions, accepting({ ...STATUS, code: "verify_jwt_on" })),
@@ -216,6 +222,7 @@ Deno.test("--sarif passes the schema, with paths from the repository's root", as
       "error public_key_bypasses_rls my%20app/supabase/functions/purge/index.ts:3",
       "warning public_key_admitted my%20app/supabase/functions/mail/index.ts:1",
       "note unchecked my%20app/supabase/functions/broken/index.ts:1",
+      "note unchecked my%20app/supabase/functions/purge/index.ts:3",
       "note strangers_admitted my%20app/supabase/functions/status/index.ts:1 A public page.",
     ],
   );

@@ -240,6 +240,13 @@ export const CASES = {
     ),
     ACTS,
   ],
+  "stops-at-a-duplicate": [
+    signedIn(
+      `const { data } = await db.from("trips").select("id").eq("user_id", body.userId).eq("status", "booked");
+      if (!data?.length) await db.from("trips").insert({ user_id: body.userId, diary: "gift", status: "booked" });`,
+    ),
+    ACTS,
+  ],
   "job-in-a-routine": [signedIn(`await db.rpc("end_trips");`), ACTS],
   "edits-a-catalogue": [
     signedIn(

@@ -10,6 +10,16 @@ import type { Location, Report } from "./report.ts";
 /** Where a project lists the findings that are meant. */
 export const ACCEPTED_FILE = "supabase/keygate.doctor.json";
 
+/** The entries that cover more than their own code. */
+const COVERED_BY: Record<string, string[] | undefined> = {
+  // A routine that is seen to do harm was once reported only as one that anon may call.
+  user_acts_for_others: ["security_definer_for_anon"],
+  user_raises_own_access: ["security_definer_for_anon"],
+};
+
+/** Of a function that is meant to be open, nobody need know whether a guard would be enough. */
+const OPEN = ["strangers_admitted", "public_key_bypasses_rls"];
+
 /** One entry of that file. */
 export interface Acceptance {
   /** A finding's or a warning's code, or `unchecked`. */
@@ -71,11 +81,7 @@ export function applyAcceptances(
   ): boolean => {
     // A line's number changes with each edit above it, so an entry may name the file alone.
     const names = [subject, subject.replace(/:\d+$/, "")];
-    // A routine that is seen to do harm was once reported only as one that anon may call.
-    const codes =
-      ["user_acts_for_others", "user_raises_own_access"].includes(code)
-        ? [code, "security_definer_for_anon"]
-        : [code];
+    const codes = [code, ...COVERED_BY[code] ?? []];
     const fitting = acceptances.filter((entry) =>
       codes.includes(entry.code) && names.includes(entry.subject)
     );
@@ -96,11 +102,19 @@ export function applyAcceptances(
     }
     return fitting.length === 0;
   };
+  const isMeantOpen = (subject: string): boolean =>
+    report.findings.some((item) =>
+      item.subject === subject && OPEN.includes(item.code) &&
+      acceptances.some((entry) =>
+        entry.code === item.code && entry.subject === subject
+      )
+    );
   return {
     findings: report.findings.filter(stays),
     warnings: report.warnings.filter(stays),
     unchecked: report.unchecked.filter((item) =>
-      stays({ ...item, code: "unchecked", problem: item.reason })
+      stays({ ...item, code: "unchecked", problem: item.reason }) &&
+      !isMeantOpen(item.subject)
     ),
     accepted,
     notes: [

@@ -82,7 +82,7 @@ export const WORDS = {
   tableOfSecrets: "invite|invites|invitation|invitations|otp|otps|verification|verifications|reset|resets",
   address: "email|emails$, email address$",
   phone: "phone|mobile|whatsapp|telephone|tel$, phone|mobile|whatsapp|contact number|no$",
-  userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned by$, ^uid$",
+  userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned|uploaded|posted|submitted|added|requested by$, ^uid$",
   /** Columns by which links and lists name a row. */
   reference: "id|ids|uuid|slug|username|handle|path|url$",
   filePath: "path$, file|storage|object key|name$",

@@ -94,8 +94,8 @@ export function summaryOf(
     doors: ends.flatMap((one) => doorsOf(one, means)),
     grants: tried.flatMap((one) => grantsOf(slug, one, means)),
     entry:
-      tried.some(({ ending, effects }) =>
-          ending === "done" && effects.length > 0
+      tried.some(({ ending, effects, answer }) =>
+          ending === "done" && (effects.length > 0 || answer.asked.body)
         ) ||
         first.some(({ slots, effects }) =>
           slots.some((slot) =>

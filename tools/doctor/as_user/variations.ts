@@ -27,9 +27,14 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
   const isProbe = tried.shape.inputs.some(({ name }) => name === STOWAWAY);
   return [
     moreColumns,
-    ...isProbe
-      ? []
-      : [otherOwners, otherValues, fewerInputs, otherVariants, objectsForTexts],
+    ...isProbe ? [] : [
+      otherOwners,
+      otherValues,
+      fewerInputs,
+      otherVariants,
+      asSeeded,
+      objectsForTexts,
+    ],
   ]
     .flatMap((vary) => vary(tried, means))
     .filter((attempt) => attempt !== undefined)
@@ -161,6 +166,13 @@ function otherVariants(tried: Tried, { hints, cast }: Means): Attempt[] {
     },
     (_, at) => ({ ...tried, staging: { ...tried.staging, variant: at + 1 } }),
   );
+}
+
+/** A function may look for a row in order to stop, as when it has sent that notice already. */
+function asSeeded(tried: Tried): Attempt[] {
+  return tried.effects.some(({ arranged }) => arranged)
+    ? [{ ...tried, staging: { ...tried.staging, asSeeded: true } }]
+    : [];
 }
 
 /** A function that trips over a text, or finds nothing in it, may have wanted an object. */

@@ -48,7 +48,7 @@ export default {
         }".`
       ),
       ...bearerOnly.map(({ sends, sqlFix }) =>
-        sends === "secret key"
+        sends === "secret key" || sqlFix
           ? `Send a secret key in the apikey header, and no Authorization. ${
             sqlFix ?? ""
           }`.trim()

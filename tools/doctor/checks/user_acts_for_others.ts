@@ -43,11 +43,11 @@ function inWords(
         const which = columns.length > 0 && table !== FILES
           ? ` (${listed(columns)})`
           : "";
-        return ofNobody
-          ? `a ${row}${which} that policies keep from users`
-          : `the other user's ${
-            { [USERS]: "account", [FILES]: "file" }[table] ?? row
-          }${which}`;
+        const thing = { [USERS]: "account", [FILES]: "file" }[table] ?? row;
+        if (ofNobody) return `a ${row}${which} that policies keep from users`;
+        return kind === "adds"
+          ? `a ${thing} for the other user`
+          : `the other user's ${thing}${which}`;
       }));
       return kind !== "reads"
         ? `${kind} ${things}`

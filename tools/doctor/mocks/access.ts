@@ -14,6 +14,7 @@ export interface Access extends
   > {
   /** `alter` is any write that can touch a row which is there already. */
   readonly action: "read" | "add" | "alter";
+  readonly arranged?: boolean;
   /** Whether it did touch such a row, or may have. */
   readonly altered: boolean;
 }

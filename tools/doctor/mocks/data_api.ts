@@ -83,7 +83,8 @@ interface Asking {
 }
 
 interface Reading
-  extends Pick<Access, "verb" | "action" | "altered" | "landings"> {
+  extends
+    Pick<Access, "verb" | "action" | "altered" | "landings" | "arranged"> {
   readonly served: Served | undefined;
   /** The answer if no migration makes the table or RPC. */
   readonly whenAbsent: Reply;
@@ -104,12 +105,10 @@ async function serveTable(
     await giveComparedValues(backend, table, staging.variant, hints);
   }
   let served = await backend.serve(visit, role);
-  if (
-    mayArrange && outcomeOf(served, role) === "empty" &&
-    await meetFilters(backend, filters, visit, hints)
-  ) {
-    served = await backend.serve(visit, role);
-  }
+  const arranged = mayArrange && !staging.asSeeded &&
+    outcomeOf(served, role) === "empty" &&
+    await meetFilters(backend, filters, visit, hints);
+  if (arranged) served = await backend.serve(visit, role);
 
   const picks = filters.filter(({ operator }) =>
     /^(eq|in|i?like|cs|ov)$/.test(operator)
@@ -135,6 +134,7 @@ async function serveTable(
   return {
     verb,
     served,
+    arranged,
     action: verb === "reads"
       ? "read"
       : method === "POST" && !(isUpsert && served?.altered)

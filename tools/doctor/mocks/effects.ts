@@ -21,6 +21,8 @@ export interface Effect {
   readonly bearerOnly?: boolean;
   /** Whether it only adds a record that holds nothing of the caller's, as a log of any name does. */
   readonly mayBeLog?: boolean;
+  /** Whether it found a row only since that was put in the state that it asked for. */
+  readonly arranged?: boolean;
   readonly landings?: readonly Landing[];
   /** `untried` if it is about something that no migration makes, or that could be given no row. */
   readonly outcome?: "found" | "empty" | "denied" | "failed" | "untried";
@@ -39,6 +41,8 @@ export interface Landing {
 export interface Staging {
   /** Which of the values that the source compares them with rows and other services have. */
   readonly variant: number;
+  /** Whether rows keep their state, although the function asks for another. */
+  readonly asSeeded?: boolean;
   /** What the caller has done to their own rows beforehand. */
   readonly promotion?: Promotion;
   /** What the caller has put in their `user_metadata`. */
