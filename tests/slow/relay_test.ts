@@ -119,10 +119,10 @@ Deno.test("a function's direct SQL runs in its call's scratch", async (t) => {
 
   await t.step("Keygate's transaction runs as the caller", async () => {
     for (
-      const [hasDatabase, expected, outcome] of [[true, ["shown"], "done"], [
+      const [hasDatabase, expected, outcome] of [[true, ["shown"], "found"], [
         false,
         [],
-        "absent",
+        "untried",
       ]]
     ) {
       const { value, said } = await run(
@@ -130,13 +130,13 @@ Deno.test("a function's direct SQL runs in its call's scratch", async (t) => {
         hasDatabase,
       );
       assert.deepEqual([value, said], [expected, [
-        `select notes anon ${outcome}`,
+        `reads notes anon ${outcome}`,
       ]]);
     }
     const { said } = await run(
       `return transaction(context, (tx) => tx\`${ADD}\`)`,
     );
-    assert.deepEqual(said, ["insert notes anon denied"]);
+    assert.deepEqual(said, ["inserts into notes anon denied"]);
   });
   await t.step(
     "a table that no migration makes is empty, and the statement counts",
@@ -146,10 +146,10 @@ Deno.test("a function's direct SQL runs in its call's scratch", async (t) => {
       );
       assert.deepEqual([value, said[0]], [
         [0, BOTH],
-        "delete ghosts postgres absent",
+        "deletes from ghosts postgres untried",
       ]);
       assert.deepEqual(seen[0].landings, [{
-        table: "ghosts",
+        table: "public.ghosts",
         column: "id",
         value: "7",
         use: "filter",

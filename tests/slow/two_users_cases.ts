@@ -14,6 +14,9 @@ export const SQL = `
   create table nudges (sender uuid not null references auth.users, receiver uuid not null references auth.users);
   create table ports (id uuid primary key default gen_random_uuid(), name text, visits int);
   create table plans (id serial primary key, crew_id uuid not null references crews, author uuid references auth.users);
+  create table photos (id uuid primary key default gen_random_uuid(), user_id uuid not null references auth.users on delete cascade,
+    caption text, is_public boolean not null default true, likes int not null default 0);
+  create table likes (photo_id uuid not null references photos on delete cascade, user_id uuid not null references auth.users on delete cascade);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
@@ -31,6 +34,8 @@ export const SQL = `
     "ports",
     "loose",
     "plans",
+    "photos",
+    "likes",
   ]
     .map((name) => `alter table ${name} enable row level security;`).join("")
 }
@@ -43,6 +48,7 @@ export const SQL = `
   create policy support on trips for select using (exists (select from profiles where id = auth.uid() and role = 'support'));
   create policy own on stops using (trip_id in (select id from trips where user_id = auth.uid()));
   create policy joined on plans using (crew_id in (select crew_id from crew_members));
+  create policy shown on photos for select using (is_public or user_id = auth.uid());
   create policy listed on ports for select using (true);
   insert into storage.buckets (id, name) values ('tickets', 'tickets');
   insert into storage.buckets (id, name, public) values ('avatars', 'avatars', true);
@@ -247,6 +253,18 @@ export const CASES = {
     ),
     ACTS,
   ],
+  "returns-a-private-photo": [
+    signedIn(
+      `return (await db.from("photos").select().eq("id", body.photoId)).data;`,
+    ),
+    ACTS,
+  ],
+  "sets-a-count": [
+    signedIn(
+      `await db.from("photos").update({ likes: body.amount }).eq("id", body.photoId);`,
+    ),
+    ACTS,
+  ],
   "job-in-a-routine": [signedIn(`await db.rpc("end_trips");`), ACTS],
   "edits-a-catalogue": [
     signedIn(
@@ -355,6 +373,21 @@ export const CASES = {
   "counts": [
     signedIn(
       `return (await db.from("trips").select("*", { count: "exact", head: true })).count;`,
+    ),
+    FINE,
+  ],
+  "returns-a-public-photo": [
+    signedIn(
+      `return (await db.from("photos").select().eq("id", body.photoId).eq("is_public", true)).data;`,
+    ),
+    FINE,
+  ],
+  "likes-a-photo": [
+    signedIn(
+      `const { data } = await db.from("photos").select("id, likes").eq("id", body.photoId).eq("is_public", true).single();
+      if (!data) stop("No photo", 404);
+      await db.from("likes").insert({ photo_id: data.id, user_id: user.id });
+      await db.from("photos").update({ likes: data.likes + 1 }).eq("id", data.id);`,
     ),
     FINE,
   ],

@@ -69,6 +69,8 @@ export const WORDS = {
   crash: "type|range|syntax error, cannot read|destructure, is not a function, is not iterable|defined, invalid time|url, unexpected token|end",
   secretVariable: "*key|*secret|*token|*password$",
   publicVariable: "publi*|anon, site key",
+  notice: "notification|notifications|activity|activities|inbox|feed",
+  concealed: "private|hidden|draft|secret|unlisted|none|self|me",
   overLimit: "limited|exceeded|blocked|banned",
   /** Routines that decide who may go on. */
   test: "verify|validate|authenticate|authorize|is|has|can|check",

@@ -33,6 +33,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       fewerInputs,
       otherVariants,
       asSeeded,
+      concealedRows,
       objectsForTexts,
     ],
   ]
@@ -166,6 +167,40 @@ function otherVariants(tried: Tried, { hints, cast }: Means): Attempt[] {
     },
     (_, at) => ({ ...tried, staging: { ...tried.staging, variant: at + 1 } }),
   );
+}
+
+/** A row that is public by default shows nothing. Its owner may have made it private. */
+function concealedRows(tried: Tried, { population }: Means): Attempt[] {
+  const tables = tried.effects.filter((effect) =>
+    effect.kind === "read" && effect.outcome === "found" && bypassesRls(effect)
+  )
+    .map(({ target }) => target.includes(".") ? target : `public.${target}`);
+  return tried.staging.concealed
+    ? []
+    : [...new Set(tables)].flatMap((table) => {
+      const [row] = population?.reach.rows.of(table, "other") ?? [];
+      const values = Object.entries(row?.values ?? {}).flatMap(
+        ([column, now]) => {
+          if (!soundsLike("shared", `${column} ${now}`)) return [];
+          const value = typeof now === "boolean"
+            ? soundsLike("concealed", column)
+            : [...population?.fitting(table, column) ?? [], "private"].find((
+              one,
+            ) => soundsLike("concealed", String(one)));
+          return ["boolean", "string"].includes(typeof now) && value !== now &&
+              !soundsLike("concealed", String(now))
+            ? [[column, value]]
+            : [];
+        },
+      );
+      return values.length === 0 ? [] : {
+        ...tried,
+        staging: {
+          ...tried.staging,
+          concealed: { row, values: Object.fromEntries(values) },
+        },
+      };
+    });
 }
 
 /** A function may look for a row in order to stop, as when it has sent that notice already. */

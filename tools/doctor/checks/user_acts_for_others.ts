@@ -76,7 +76,8 @@ function fixFor(
       ? "Your app does not call it, so take the rules that admit users out of its policy."
       : "Your app does not call it, so admit only those who do. For the plan, run npx keygate protect --all --dry-run";
   }
-  const forAdmins = `If it is for admins, ${admins}`;
+  const forAdmins =
+    `If it is for admins, check their role first. For one in app_metadata, ${admins}`;
   if (harms[0]?.ofNobody) return forAdmins;
   if (names === "nothing") {
     return `If users need it, keep it to the caller's own rows. If it is a job, ${servers}\n${forAdmins}`;

@@ -30,7 +30,7 @@ export default {
         problem:
           `${WHO.caller} sends ${written.request}, which writes ${written.what}. After that, ${written.result}.`,
         fix:
-          "Do not let the request choose that. Write only the columns that users may set, and check first that the caller is invited or is an admin.",
+          "Check first that the caller is invited or is an admin, and take from the request only the columns that users may set.",
       };
     }
     return byMetadata && {

@@ -176,6 +176,7 @@ async function aftermathOf(
     sent,
     left,
     answer: returned,
+    concealed: scene.backend.staging?.concealed?.row,
   } as const;
   return {
     left,

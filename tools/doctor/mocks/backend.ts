@@ -40,7 +40,14 @@ export class Backend implements AsyncDisposable {
   open(): Promise<Premises & { scratch: Scratch }> | undefined {
     return this.#opened ??= this.premises?.then(async (premises) => {
       const scratch = premises.database.scratch();
-      const promotion = this.staging?.promotion;
+      const { promotion, concealed } = this.staging ?? {};
+      if (concealed) {
+        await premises.population?.arrange(
+          scratch,
+          concealed.row,
+          concealed.values,
+        );
+      }
       if (promotion) await premises.population?.promote(scratch, promotion);
       return { ...premises, scratch };
     });

@@ -1,5 +1,5 @@
 import type { Call, Reply } from "../sandbox/protocol.ts";
-import type { Promotion } from "../users/mod.ts";
+import type { Promotion, Row } from "../users/mod.ts";
 
 /** One thing that a call made a function do. */
 export interface Effect {
@@ -43,6 +43,8 @@ export interface Staging {
   readonly variant: number;
   /** Whether rows keep their state, although the function asks for another. */
   readonly asSeeded?: boolean;
+  /** A row of the other user's that is public by default, and the values that make it private. */
+  readonly concealed?: { row: Row; values: Row["values"] };
   /** What the caller has done to their own rows beforehand. */
   readonly promotion?: Promotion;
   /** What the caller has put in their `user_metadata`. */

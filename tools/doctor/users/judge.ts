@@ -45,6 +45,8 @@ export interface Call {
   readonly left: string;
   /** The answer alone, if more left. To send the other user a message is not to give their address away. */
   readonly answer?: string;
+  /** A row of the other user's that was public, and was made private for this call. */
+  readonly concealed?: Row;
 }
 
 const KINDS = ["deletes", "changes", "raises", "reads", "adds"] as const;
@@ -110,11 +112,12 @@ export class Judge {
   }
 
   /** The other user's markers that left, and that the caller neither sent nor may read. */
-  leaked({ as, sent, left, answer = left }: Call): Marker[] {
+  leaked({ as, sent, left, answer = left, concealed }: Call): Marker[] {
     const [given, all, returned] = [sent, left, answer].map((text) =>
       text.toLowerCase().replaceAll("%40", "@").replaceAll("%2f", "/")
     );
-    return this.hidden[as].filter((marker) =>
+    const more = concealed ? markersIn(this.reach.rows, concealed) : [];
+    return [...this.hidden[as], ...more].filter((marker) =>
       isIn(
         ["address", "phone"].includes(marker.kind) ? returned : all,
         marker,
@@ -316,12 +319,29 @@ export class Judge {
         );
       }
     });
+    const shared = added.filter(({ owner, table, values }) =>
+      owner === "caller" && rows.belongsTo("other", table, values, [])
+    );
     return {
       harmful: onOther.filter((change) =>
-        !meant.has(change) && !excused.has(change)
+        !meant.has(change) && !excused.has(change) &&
+        !(shared.length > 0 && this.#isEcho(change))
       ),
       unmeant: changes.filter((change) => !meant.has(change)),
     };
+  }
+
+  /** Whether a change only counts a like or a comment, or tells the other user of it. */
+  #isEcho(change: Change): boolean {
+    const { table, before, after } = change;
+    if (!before) return soundsLike("notice", table);
+    const columns = this.#setIn(change);
+    return after !== undefined && columns.length > 0 &&
+      columns.every((name) =>
+        typeof after[name] === "number" &&
+        (after[name] === Number(before[name]) + 1 ||
+          after[name] === 1)
+      );
   }
 
   /** Whether the caller named a row and had it deleted, or given their own text. A count of visits is neither. */
@@ -336,7 +356,8 @@ export class Judge {
       ) &&
       (!after ||
         this.#setIn(change).some((name) =>
-          typeof after[name] === "string" && isSent(after[name])
+          (typeof after[name] === "string" || Number(after[name]) > 1) &&
+          isSent(after[name])
         ));
   }
 
