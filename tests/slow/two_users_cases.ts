@@ -430,6 +430,14 @@ export const CASES = {
     "unchecked",
     /could not be tried/,
   ],
+  "one-method-never-gets-through": [
+    signedIn(
+      `if (request.method !== "DELETE") return (await mine.from("trips").select()).data;
+      if (body.n * 7 !== 864197523) stop("Bad request"); await db.from("trips").delete().gt("id", 0);`,
+    ),
+    "unchecked",
+    /DELETE/,
+  ],
   "never-gets-through": [
     signedIn(
       `if (body.n * 7 !== 864197523) stop("Bad request"); await db.from("trips").delete().gt("id", 0);`,

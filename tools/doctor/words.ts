@@ -15,7 +15,7 @@ export const WORDS = {
   /** Fields that usually pick what a function does. */
   dispatcher: "action|type|op|operation|event|mode|command|method|task|kind|endpoint|route|path|resource|step|status|table|object$",
   file: "file|files|image|images|audio|photo|photos|video|videos|document|documents|pdf|upload|attachment|attachments|avatar$",
-    userId: "user|caller id$, uid$, claims|payload|jwt|token|decoded|user sub$",
+  userId: "user|caller id$, uid$, claims|payload|jwt|token|decoded|user sub$",
   flag: "^is|has|can|use|include|skip|force|dry|test|debug|stream|should|enable",
   number: `count|limit|page|size|quantity|number|index|offset|days|hours|minutes|seconds|duration|width|height$,
     lat|latitude|lng|lon|longitude|radius|score|rating|age|weight|credits|k|version|steps$`,
@@ -34,7 +34,7 @@ export const WORDS = {
     ^x request|correlation|trace id$`,
   /** Hosts where functions report their own errors and timings, whoever called. */
   telemetry: "*sentry*|posthog|logflare|logtail|betterstack*|axiom|datadog*|honeycomb|newrelic|bugsnag|rollbar|langfuse|langsmith|otel|otlp, dsn variable",
-    sqlWrite: "insert|update|delete|truncate",
+  sqlWrite: "insert|update|delete|truncate",
   cache: "upstash|*redis*|cache|caches",
   keySet: "*jwks*|certs|keys|x509, well known",
   /** Paths where a function asks another service whether its caller is who they say. */

@@ -3,7 +3,7 @@ import { listed } from "../database/sentences.ts";
 import type { FunctionEvidence } from "../function_evidence.ts";
 import { soundsLike } from "../words.ts";
 import { isDemanded, soundsLikeRole } from "./doors.ts";
-import type { Grant } from "./summary.ts";
+import type { Grant } from "./grants.ts";
 
 /** A write that a user can make a function do, and what it gains them. Each part is a piece of a sentence. */
 export interface Rise {

@@ -1,3 +1,4 @@
+import { maskKeys } from "../../lib/secrets.ts";
 import type { Observation } from "../sandbox/protocol.ts";
 import { isCredential, soundsLike } from "../words.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
@@ -158,7 +159,9 @@ export function describeShape(
     value === undefined ? `no ${name}` : `${name} ${JSON.stringify(value)}`
   );
   const route = `${method} /${slug}${path.replace(/[\da-f-]{36}/g, ":id")}`;
-  return choices.length > 0 ? `${route} (${choices.join(", ")})` : route;
+  return choices.length > 0
+    ? maskKeys(`${route} (${choices.join(", ")})`)
+    : route;
 }
 
 function keyOf({ place, path }: Pick<Input, "place" | "path">): string {

@@ -1,0 +1,113 @@
+import { maskKeys } from "../../lib/secrets.ts";
+import { bypassesRls, describe } from "../mocks/effects.ts";
+import { describeShape } from "../requests/shapes.ts";
+import { landingsOf, type Means, type Tried } from "./attempt.ts";
+import { untriedIn } from "./harms.ts";
+import type { Search } from "./search.ts";
+
+/** Why a search that found no harm does not show that there is none, as a sentence. */
+export function doubtAbout(
+  slug: string,
+  { tried, ends, finished }: Search,
+  means: Means,
+): string | undefined {
+  if (!finished) {
+    return "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.";
+  }
+  for (const one of tried) {
+    const { doubt } = untriedIn(one, means.cast);
+    if (doubt) {
+      return `For a signed-in user, ${
+        describeShape(slug, one.shape)
+      } ${doubt}.`;
+    }
+  }
+  return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
+    idleIn(tried, means);
+}
+
+/** A function that has queries, and answers every request without one. */
+function idleIn(tried: readonly Tried[], { hints }: Means): string | undefined {
+  const isIdle = tried.some(({ ending, answer }) =>
+    ending === "done" &&
+    answer.asked.fields.length + answer.asked.query.length > 0
+  ) &&
+    tried.every(({ ending, effects }) =>
+      ending !== "refused" && effects.length === 0
+    );
+  if (isIdle && /\.(from|rpc)\(["'`]/.test(hints.text)) {
+    return "It lets a signed-in user in, but no request was found that makes it use the database.";
+  }
+}
+
+/** A write past RLS that names the other user's things, and that the database turned down each time. */
+function failedIn(slug: string, tried: readonly Tried[]): string | undefined {
+  const ran = new Set(
+    tried.flatMap(({ effects }) => effects).filter(({ outcome }) =>
+      outcome !== "failed"
+    ).map(describe),
+  );
+  for (const { shape, slots, named, effects } of tried) {
+    const failed = effects.find((effect) =>
+      effect.kind === "write" && bypassesRls(effect) &&
+      !ran.has(describe(effect)) &&
+      slots.some((slot) =>
+        named.get(slot.key)?.owner === "other" &&
+        landingsOf(slot, [effect]).length > 0
+      )
+    );
+    if (failed) {
+      return `For a signed-in user, ${describeShape(slug, shape)} ${
+        describe(failed)
+      } with another user's id, but the database took none of the values that were tried.`;
+    }
+  }
+}
+
+/** A branch on which no request got to an end, and that may do more than was seen. */
+function stuckIn(
+  slug: string,
+  ends: readonly Tried[],
+  { hints }: Means,
+): string | undefined {
+  const branches = Map.groupBy(
+    ends,
+    ({ shape }) =>
+      JSON.stringify([
+        shape.method,
+        shape.path.replace(/[^/]*\d[^/]*/g, ""),
+        shape.inputs.filter(({ chosen, detour }) => chosen && !detour).map((
+          { value },
+        ) => value),
+      ]),
+  );
+  // A method that the source never names is treated as a POST is, or finds no body.
+  const isBranch = ({ shape: { method, path } }: Tried): boolean =>
+    method === "POST" || path !== "" || hints.quotes(method);
+  const stuck = [...branches.values()].filter((own) =>
+    own.every(({ ending }) => ending === "stuck")
+  )
+    .map((own) =>
+      own.reduce((best, next) =>
+        next.effects.length > best.effects.length ? next : best
+      )
+    )
+    .find(isBranch);
+  if (!stuck) return undefined;
+  const { shape, answer, effects } = stuck;
+  const last = effects.at(-1);
+  const said = answer.missing
+    ? `it needs ${answer.missing}`
+    : answer.text.replace(/\s+/g, " ").slice(0, 140);
+  return maskKeys(
+    `For a signed-in user, ${describeShape(slug, shape)}${
+      last ? ` ${describe(last)}, then` : ""
+    } ${
+      answer.timedOut
+        ? "does not answer"
+        : answer.status
+        ? `answers ${answer.status}`
+        : "throws"
+    }, so the rest of it was not tried${said ? `: ${said}` : "."}`,
+  );
+}
