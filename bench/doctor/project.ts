@@ -23,7 +23,7 @@ const SIGNED_IN = `
   const { data: { user } } = await admin.auth.getUser(token ?? "none");
   if (!user) return reply({ error: "Sign in" }, 401);`;
 
-/** The usual kinds of function. Those that are open are findings. */
+/** The usual kinds of function. An open one has two findings: one about strangers, and one about users. */
 const KINDS: {
   verifyJwt: boolean;
   open: boolean;
@@ -137,5 +137,5 @@ export function generateProject(
       `[functions.task-${n}]\nverify_jwt = ${verifyJwt}\n`
     ).join("\n"),
   );
-  return { folder, findings: kinds.filter(({ open }) => open).length };
+  return { folder, findings: 2 * kinds.filter(({ open }) => open).length };
 }

@@ -446,6 +446,20 @@ export const CASES = {
     /For a signed-in user/,
   ],
 
+  "wants-a-secret": [
+    `${START} Deno.serve(async (request) => request.headers.get("x-job-secret") === Deno.env.get("JOB_SECRET")
+      ? Response.json(await db.from("trips").delete().gt("id", 0)) : new Response("Nej", { status: 400 }));`,
+    FINE,
+  ],
+  "decodes-a-token-of-its-own": [
+    `${START} Deno.serve(async (request) => {
+      const part = request.headers.get("x-app-token")?.split(".")[1];
+      if (!part) return new Response(null, { status: 401 });
+      const { sub } = JSON.parse(atob(part.replace(/-/g, "+").replace(/_/g, "/")));
+      return Response.json((await db.from("trips").select().eq("user_id", sub)).data);
+    });`,
+    `finding strangers_admitted,${ACTS}`,
+  ],
   "stranger-claims-an-id": [
     `${START} Deno.serve(async (request) => {
       const { crewId, userId } = await request.json();

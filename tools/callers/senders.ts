@@ -127,6 +127,10 @@ export function senderOf(
       ? receives && byName.includes(name)
       : isOnly(name) || byName.includes(name) ||
         text.toLowerCase().includes(name) && name !== "meta";
+    // Other senders start with Meta's handshake too, and sign nothing.
+    const isLookalike = name === "meta" && !header &&
+      !ALIASES.meta.test(`${slug} ${text}`.toLowerCase());
+    if (isLookalike) return undefined;
     return header && isMeant ? header : LIBRARIES[name]?.exec(text)?.[0];
   };
 

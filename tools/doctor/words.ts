@@ -79,7 +79,7 @@ export const WORDS = {
   shared: "public|published|shared|share|sharing|visible|visibility|private|listed|unlisted|everyone|open|discoverable",
   secretColumn: `*token|*secret|password|passcode|passphrase|otp|apikey|pin|jwt$,
     token|secret|password|otp|pin|key hash|encrypted|enc$, api|private|secret|access|license|licence|stream|signing key$,
-    invite|invitation|access|verification|reset|join|recovery|backup|otp|pin code|codes$`,
+    invite|invitation|access|verification|reset|join|recovery|backup|otp|pin code|codes$, stripe|checkout|payment session id$`,
   /** Tables in which a bare `code` is a secret. */
   tableOfSecrets: "invite|invites|invitation|invitations|otp|otps|verification|verifications|reset|resets",
   address: "email|emails$, email address$",

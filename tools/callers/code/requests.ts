@@ -106,7 +106,12 @@ export function presentedIn(
   const helper = definitions.valuesOf(callee.split("."), file, start);
   const nearby = [helper, owner ? [{ ...owner, file }] : []].map(headersOf)
     .find((found) => found.length > 0);
-  return nearby ? presentedBy(nearby) : { sends: "unknown" };
+  if (nearby) return presentedBy(nearby);
+  // A function that builds its request and sends it too shows every header that it has.
+  const whole = owner ? textOf({ ...owner, file }) : "";
+  const isWhole = /URLSession\.shared|\.openConnection\(/.test(whole) &&
+    !/[( ]&\w|allHTTPHeaderFields|headers/.test(whole);
+  return { sends: isWhole ? "nothing" : "unknown" };
 }
 
 function isVague(text: string): boolean {

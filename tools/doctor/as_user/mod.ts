@@ -3,7 +3,7 @@ import {
   type Send,
   sendAsEverybody,
 } from "../explore/every_caller.ts";
-import { judge, keygateCode } from "../explore/judge.ts";
+import { gist, judge, keygateCode } from "../explore/judge.ts";
 import { isAnybody } from "../mocks/credentials.ts";
 import { describe } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
@@ -37,7 +37,12 @@ export async function tryAsUser(
     ).map(({ shape }) => shape),
   );
   const before = search.tried.length;
-  await searchAsUser([...starts], credentials, send, means, search);
+  const refusals = new Set(
+    own.filter(({ verdict }) => verdict === "refused").map(({ answer }) =>
+      gist(answer)
+    ),
+  );
+  await searchAsUser([...starts], credentials, refusals, send, means, search);
 
   // Strangers know the same ids, so what worked for the user is tried by them too.
   const shown = new Set(

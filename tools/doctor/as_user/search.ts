@@ -1,6 +1,7 @@
 import type { Send } from "../explore/every_caller.ts";
 import { gist } from "../explore/judge.ts";
 import { repaired } from "../explore/repair.ts";
+import { GUESS, ID } from "../hints/values.ts";
 import { describe } from "../mocks/effects.ts";
 import { filled, type Input, type Shape } from "../requests/shapes.ts";
 import { isCredential } from "../words.ts";
@@ -13,7 +14,7 @@ import {
 } from "./doors.ts";
 import { harmsOf } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
-import { slotsOf, withDistinctValues } from "./slots.ts";
+import { forgedToken, slotsOf, withDistinctValues } from "./slots.ts";
 import { STOWAWAY, variationsOf } from "./variations.ts";
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
@@ -40,10 +41,12 @@ export interface Search {
 /**
  * Calls a function as a freshly signed-up user. Each request is completed, made to name the other
  * user's things, and repaired. Each ending that is new is then varied, in search of another.
+ * `refusals` are the answers that are known to be such, since a caller with the secret gets another.
  */
 export async function searchAsUser(
   starts: readonly Shape[],
   credentials: Record<string, string>,
+  refusals: ReadonlySet<string>,
   send: Send,
   means: Means,
   search: Search,
@@ -60,22 +63,31 @@ export async function searchAsUser(
     const trial = await send(shape, credentials, staging);
     spent.calls++;
     if (trial.answer.timedOut) spent.timeOuts++;
-    return concluded({ shape, named, staging, depth }, trial, cast);
+    const tried = concluded({ shape, named, staging, depth }, trial, cast);
+    return tried.ending === "stuck" && refusals.has(gist(trial.answer))
+      ? { ...tried, ending: "refused" }
+      : tried;
   }
 
-  /** A header that is only another way in, such as `x-api-key`, must not shut the user out. */
-  async function withoutNeedlessGuess(tried: Tried): Promise<Tried> {
-    const { shape, ending } = tried;
+  /** A header may be only another way in, such as `x-api-key`, or hold a token that is decoded and never verified. */
+  async function withBetterHeaders(tried: Tried): Promise<Tried> {
+    const { shape, ending, answer, effects } = tried;
     const isGuess = ({ place, name, value }: Input): boolean =>
-      place === "header" && isCredential(name) && value !== undefined;
-    if (ending !== "refused" || !shape.inputs.some(isGuess)) return tried;
-    const inputs = shape.inputs.map((input) =>
-      isGuess(input) ? { ...input, value: undefined } : input
-    );
-    const plain = await play({ ...tried, shape: { ...shape, inputs } });
-    const getsFurther = plain.answer.asked.body && !tried.answer.asked.body ||
-      plain.ending !== "stuck";
-    return plain.ending !== "refused" && getsFurther ? plain : tried;
+      place === "header" && isCredential(name) && value === GUESS;
+    if (ending === "done" || !shape.inputs.some(isGuess)) return tried;
+    for (const value of [undefined, forgedToken(ID)]) {
+      const inputs = shape.inputs.map((input) =>
+        isGuess(input) ? { ...input, value } : input
+      );
+      const other = await play({ ...tried, shape: { ...shape, inputs } });
+      const getsFurther = other.answer.asked.body && !answer.asked.body ||
+        other.answer.asked.query.length > answer.asked.query.length ||
+        other.ending === "done" ||
+        other.effects.filter(({ kind }) => kind !== "check").length >
+          effects.length;
+      if (getsFurther) return other;
+    }
+    return tried;
   }
 
   async function improved(
@@ -163,7 +175,7 @@ export async function searchAsUser(
       search.finished &&= attempt.depth > 0;
       return;
     }
-    const tried = await withoutNeedlessGuess(await play({ ...attempt, shape }));
+    const tried = await withBetterHeaders(await play({ ...attempt, shape }));
     // No table has the stowaway's column, so that call shows only where the body goes.
     if (shape.inputs.some(({ name }) => name === STOWAWAY)) {
       return void later.push(...variationsOf(tried, means));

@@ -1,3 +1,5 @@
+import { base64url } from "npm:jose@6.3.1";
+import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import { EMAIL, HEADER_ID, TEXT } from "../hints/values.ts";
 import { replaced, type Shape } from "../requests/shapes.ts";
 import { hasPhrase } from "../words.ts";
@@ -15,6 +17,9 @@ export interface Slot {
   set(shape: Shape, value: unknown): Shape;
 }
 
+const FORGED = base64url.encode(
+  JSON.stringify({ alg: "RS256", kid: "forged" }),
+);
 const GUESSED_ID = /^([15])\1{7}-[\da-f-]{27}$/;
 
 /** The slots of a request. A part of its path is one if it holds an id, or its key is in `named`. */
@@ -42,13 +47,23 @@ export function slotsOf(
   return inPath.concat(shape.inputs.flatMap((input, at): Slot[] => {
     const [value] = [input.value].flat();
     if (value === undefined || typeof value === "object") return [];
+    const claimed = String(value).startsWith(FORGED)
+      ? unverifiedClaims(String(value))?.sub
+      : undefined;
     return [{
       key: `${input.place} ${input.path}`,
-      name: input.path.join("."),
-      value: String(value),
+      name: claimed
+        ? `the sub of a forged ${input.name}`
+        : input.path.join("."),
+      value: claimed ?? String(value),
       chosen: Boolean(input.chosen),
       isList: Array.isArray(input.value),
       set(shape, wanted): Shape {
+        if (claimed && wanted !== undefined) {
+          return replaced(shape, shape.inputs[at], {
+            value: forgedToken(String(wanted)),
+          });
+        }
         // An id goes in the form in which the function took the made-up one.
         const sent = [wanted].flat().map((one) =>
           typeof one === "number" && typeof value === "string" &&
@@ -64,6 +79,13 @@ export function slotsOf(
       },
     }];
   }));
+}
+
+/** A token that nobody signed, for a header of the function's own. As a slot, it is the user whom it names. */
+export function forgedToken(sub: string): string {
+  return `${FORGED}.${base64url.encode(JSON.stringify({ sub, exp: 4e9 }))}.${
+    base64url.encode("forged")
+  }`;
 }
 
 /** Whether a value is an id that the doctor made up. */

@@ -7,7 +7,7 @@ import { choicesFor, type SourceHints } from "./source_hints.ts";
 /** The id that a caller gives for any row. */
 export const ID = "11111111-1111-4111-8111-111111111111";
 /** What a caller gives for a credential that they do not have. */
-const GUESS = "0123456789abcdef".repeat(4);
+export const GUESS = "0123456789abcdef".repeat(4);
 
 /** An id in a header says who is calling, so a look-up by it is a check. */
 export const HEADER_ID = ID.replaceAll("1", "3");

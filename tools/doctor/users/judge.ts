@@ -344,18 +344,18 @@ export class Judge {
       );
   }
 
-  /** Whether the caller named a row and had it deleted, or given their own text. A count of visits is neither. */
+  /** Whether the caller had a row deleted by naming it, or had their own value put in it. A count of visits is neither. */
   #isDictated(change: Change, sent: string): boolean {
     const { table, before = {}, after } = change;
     const isSent = (value: unknown): boolean =>
       sent.includes(`"${value}"`) ||
       new RegExp(`[=/:[]${RegExp.escape(String(value))}(?![\\w-])`).test(sent);
     return !soundsLike("log", table) && !soundsLike("cache", table) &&
-      this.reach.rows.relation(table).key.every((name) =>
-        isSent(before[name])
-      ) &&
-      (!after ||
-        this.#setIn(change).some((name) =>
+      (!after
+        ? this.reach.rows.relation(table).key.every((name) =>
+          isSent(before[name])
+        )
+        : this.#setIn(change).some((name) =>
           (typeof after[name] === "string" || Number(after[name]) > 1) &&
           isSent(after[name])
         ));
