@@ -101,7 +101,10 @@ function endingOf(
     return "refused";
   }
   if (succeeded(answer)) return "done";
-  if (verdict === "unrouted") return "unrouted";
+  // No GET has a body, so one that fails on it is no way in.
+  if (verdict === "unrouted" || shape.method === "GET" && answer.asked.body) {
+    return "unrouted";
+  }
 
   const last = effects.findLast(({ kind }) => kind !== "note");
   if (!last?.outcome || last.outcome === "untried" && last.kind === "outside") {
