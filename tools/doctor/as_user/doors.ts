@@ -1,5 +1,5 @@
 import { choicesFor } from "../hints/source_hints.ts";
-import type { Landing, Staging } from "../mocks/effects.ts";
+import { type Landing, qualified, type Staging } from "../mocks/effects.ts";
 import type { Promotion, Wanted } from "../users/promotions.ts";
 import { soundsLike } from "../words.ts";
 import {
@@ -26,7 +26,7 @@ export function doorsOf({ ending, effects }: Tried, { cast }: Means): Door[] {
       effect.kind === "read" && isAboutCaller(effect, cast)
     )
       .map(({ target, landings = [] }) => ({
-        table: target.includes(".") ? target : `public.${target}`,
+        table: qualified(target),
         filters: landings,
       }));
 }

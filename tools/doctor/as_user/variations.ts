@@ -1,6 +1,6 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
-import { bypassesRls } from "../mocks/effects.ts";
+import { bypassesRls, qualified } from "../mocks/effects.ts";
 import type { Input } from "../requests/shapes.ts";
 import { soundsLike } from "../words.ts";
 import {
@@ -174,7 +174,7 @@ function concealedRows(tried: Tried, { population }: Means): Attempt[] {
   const tables = tried.effects.filter((effect) =>
     effect.kind === "read" && effect.outcome === "found" && bypassesRls(effect)
   )
-    .map(({ target }) => target.includes(".") ? target : `public.${target}`);
+    .map(({ target }) => qualified(target));
   return tried.staging.concealed
     ? []
     : [...new Set(tables)].flatMap((table) => {

@@ -86,6 +86,11 @@ export function describe({ verb, target, role }: Effect): string {
   return `${verb} ${target}${role ? ` as ${role}` : ""}`;
 }
 
+/** A table or a routine as `schema.name`. An effect's target leaves `public` out. */
+export function qualified(name: string): string {
+  return name.includes(".") ? name : `public.${name}`;
+}
+
 /** Whether a value is this input, or has it in it. A short one could be in anything. */
 export function holds(value: string, input: string): boolean {
   return value === input || input.length > 7 && value.includes(input);

@@ -1,6 +1,7 @@
 import type { Venue } from "../../local/database/port/relay.ts";
 import { soundsLike } from "../words.ts";
 import type { Access } from "./access.ts";
+import { qualified } from "./effects.ts";
 
 /** Drivers read the catalog as they connect, and none of these touches the project's data. */
 const BUILT_IN =
@@ -44,7 +45,7 @@ export function relay(
             : "empty",
           landings: landings.map(({ table = target, use, ...landing }) => ({
             ...landing,
-            table: table.includes(".") ? table : `public.${table}`,
+            table: qualified(table),
             use: verb === "call" ? "argument" : use,
           })),
         });
