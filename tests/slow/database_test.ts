@@ -126,3 +126,41 @@ onDatabase("PostGIS", {
     assert.equal((await anon.rpc("metres")).data, 111319);
   },
 });
+
+const BETWEEN = (name, key) =>
+  `create table ${name} (id int, trip_id int references trips, ${key});`;
+
+onDatabase("embeddings", {
+  "migrations/1_all.sql": `create table trips (id int primary key);
+    create table stops (id int primary key, trip_id int references trips);
+    create table guides (id int primary key, trip_id int references trips);
+    ${
+    ["legs", "fares"].map((name) =>
+      BETWEEN(name, "stop_id int references stops, primary key (id)")
+    ).join("")
+  }
+    ${
+    ["leads", "backs"].map((name) =>
+      BETWEEN(
+        name,
+        "guide_id int references guides, primary key (trip_id, guide_id)",
+      )
+    ).join("")
+  }
+    insert into trips values (1); insert into stops values (2, 1); insert into legs values (3, 1, 2);`,
+}, {
+  async "a table with two foreign keys is no junction, unless its primary key has both"(
+    { anon },
+  ) {
+    assert.deepEqual(
+      (await anon.from("legs").select(
+        "stops(id, trip:trips!inner(id)), trips(id)",
+      )).data,
+      [{ stops: { id: 2, trip: { id: 1 } }, trips: { id: 1 } }],
+    );
+    assert.equal(
+      (await anon.from("guides").select("trips(id)")).error.code,
+      "PGRST201",
+    );
+  },
+});

@@ -2,6 +2,7 @@ import { errors, type JWTPayload } from "npm:jose@6.3.1";
 import type { SqlError } from "../engine/mod.ts";
 import type { ApiSettings } from "../settings.ts";
 import { actAs, bearerClaims, type Exchange } from "./exchange.ts";
+import { disambiguated } from "./junctions.ts";
 import { rewriteFilters } from "./postgrest_dialect.ts";
 
 /** PostgREST's status for an SQLSTATE, by its whole code or else its class. Any other is 400. */
@@ -90,10 +91,17 @@ export async function answerData(
   headers.set(profile, schema);
   const url = new URL(request.url);
   url.search = String(rewriteFilters(url.searchParams));
-  const { method, body } = request;
-  const response = await exchange.lite(
-    new Request(url, { method, headers, body }),
-  );
+  const { method } = request;
+  const body = request.body && await request.bytes();
+  const ask = async (url: URL): Promise<Response> => {
+    const response = await exchange.lite(
+      new Request(url, { method, headers, body }),
+    );
+    const better = !exchange.fault() &&
+      await disambiguated(url, response, exchange.sql);
+    return better ? ask(better) : response;
+  };
+  const response = await ask(url);
   const fault = exchange.fault();
   // Lite does know the codes by which a function chooses its own status, and
   // how an unknown column is worded.
