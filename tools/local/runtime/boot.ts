@@ -74,15 +74,14 @@ async function importAsMain(
   const hooks = modules.registerHooks({
     load(loading, context, next) {
       const loaded = next(loading, context);
-      return loading === url
-        ? {
-          ...loaded,
-          source: String(loaded.source).replaceAll(
-            MAIN,
-            "true".padEnd(MAIN.length),
-          ),
-        }
-        : loaded;
+      if (loading !== url) return loaded;
+      // Some packages do not load while there is a hook.
+      hooks.deregister();
+      const source = String(loaded.source).replaceAll(
+        MAIN,
+        "true".padEnd(MAIN.length),
+      );
+      return { ...loaded, source };
     },
   });
   return await import(url).finally(() => hooks.deregister());
