@@ -105,7 +105,7 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
         "'booted'",
       ),
       "missing/index.ts": answering(
-        `import { Mailer } from "https://deno.land/x/denomailer/mod.ts";
+        `import { Mailer } from "https://deno.land/x/smtp/mod.ts";
         const mailer = new Mailer().configure();
         let told; addEventListener("keygate:missing", ({ detail }) => told = detail);`,
         "await Promise.try(() => mailer.send()).catch((error) => [error.message, told])",
@@ -174,7 +174,7 @@ Deno.test("a function's imports resolve by its own settings alone", async (t) =>
     async () => {
       assert.match(
         await answerOf(all.missing),
-        /is not available.*,https:\/\/deno\.land\/x\/denomailer\/mod\.ts$/,
+        /is not available.*,https:\/\/deno\.land\/x\/smtp\/mod\.ts$/,
       );
     },
   );
@@ -284,4 +284,28 @@ Deno.test("a package.json and an .npmrc beside a function count", async () => {
     })),
   );
   assert.deepEqual([await answerOf(f), asked[0]], ["IQ", "/@own/private"]);
+});
+
+Deno.test("an edited file runs in place of its original, with the same imports", async () => {
+  const folder = writeFiles(inFunctions({
+    "import_map.json": '{ "imports": { "mapped": "./_shared/mapped.ts" } }',
+    "_shared/mapped.ts": 'export default "old mapped";',
+    "_shared/plain.ts": 'export { default } from "./near.ts";',
+    "_shared/near.ts": 'export default "old near";',
+    "f/index.ts": answering(
+      'import a from "mapped"; import b from "../_shared/plain.ts";',
+      '[a, b, "old entry"]',
+    ),
+  }));
+  await using preparer = await createPreparer({ offline: true });
+  const [prepared] = await preparer.prepare(
+    readProject(folder).functions,
+    (sources) =>
+      new Map(
+        sources.filter((path) => !path.endsWith("plain.ts")).map((
+          path,
+        ) => [path, Deno.readTextFileSync(path).replace("old", "new")]),
+      ),
+  );
+  assert.equal(await answerOf(prepared), "new mapped,new near,new entry");
 });

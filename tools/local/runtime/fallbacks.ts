@@ -51,7 +51,7 @@ const OTHERWISE: Record<string, string> = {
   "x/sift": "",
   "x/redis": "",
   "x/smtp": "",
-  "x/denomailer": "",
+  "x/denomailer": "denomailer",
   "x/mysql": "",
   "x/mongo": "",
   "x/sqlite": "",

@@ -30,6 +30,8 @@ export interface Graph {
   /** Paths, the entrypoint first. A missing file is listed too. */
   readonly sources: string[];
   readonly imports: Import[];
+  /** The relative imports among those files. */
+  readonly relatives: Import[];
   /** Why it cannot load. */
   readonly error?: string;
 }
@@ -47,6 +49,7 @@ export function walk(
 ): Graph {
   const sources = new Set<string>();
   const imports: Import[] = [];
+  const relatives: Import[] = [];
   const errors: string[] = [];
   const seen = new Set<string>();
   // What only a dynamic import reaches may be broken without stopping the boot, so it comes last.
@@ -78,18 +81,16 @@ export function walk(
           continue;
         }
         if (resolved.startsWith("file:")) into.add(resolved);
-        if (
-          !/^(\.{0,2}\/|data:)/.test(written) || !/^(file|data):/.test(resolved)
-        ) {
-          imports.push({
-            referrer,
-            written,
-            resolved,
-            needed: into === needed,
-          });
-        }
+        const isRelative = /^(\.{0,2}\/|data:)/.test(written) &&
+          /^(file|data):/.test(resolved);
+        (isRelative ? relatives : imports).push({
+          referrer,
+          written,
+          resolved,
+          needed: into === needed,
+        });
       }
     }
   }
-  return { sources: [...sources], imports, error: errors[0] };
+  return { sources: [...sources], imports, relatives, error: errors[0] };
 }

@@ -5,7 +5,11 @@ import type net from "node:net";
 export type Peer = (sent?: Uint8Array) => Promise<Uint8Array | undefined>;
 
 /** Connects one of Node's sockets. */
-export function playSocket(socket: net.Socket, peer: Peer): net.Socket {
+export function playSocket(
+  socket: net.Socket,
+  peer: Peer,
+  greeting?: Uint8Array,
+): net.Socket {
   Object.defineProperty(socket, "readyState", { value: "open" });
   Object.assign(socket, {
     _read(): void {},
@@ -24,14 +28,18 @@ export function playSocket(socket: net.Socket, peer: Peer): net.Socket {
     },
   });
   socket.once("close", () => peer());
-  queueMicrotask(() => socket.emit("connect"));
+  queueMicrotask(() => {
+    socket.emit("connect");
+    if (greeting) socket.push(greeting);
+  });
   return socket;
 }
 
-/** The part of `Deno.Conn` that Postgres's drivers use. */
-export function playConnection(peer: Peer): object {
+/** The part of `Deno.Conn` that clients of Postgres and of mail servers use. */
+export function playConnection(peer: Peer, greeting?: Uint8Array): object {
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>(
     {
+      start: (out) => greeting && out.enqueue(greeting),
       async transform(bytes, out): Promise<void> {
         const answer = await peer(bytes);
         if (answer) out.enqueue(answer);

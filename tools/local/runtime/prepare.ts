@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf } from "../../lib/command.ts";
 import { readTextFile } from "../../lib/files.ts";
@@ -7,7 +7,7 @@ import type { EdgeFunction } from "../../project/mod.ts";
 import { adapterFor } from "./adapter.ts";
 import { DenoTool, denoVariables } from "./deno.ts";
 import type { Fallback } from "./fallbacks.ts";
-import { type Graph, type Module, walk } from "./graph.ts";
+import { type Graph, type Import, type Module, walk } from "./graph.ts";
 import { importsOf, Packages, type Sources } from "./packages.ts";
 import { Scratch } from "./scratch.ts";
 import { readSettings, type Settings } from "./settings.ts";
@@ -40,8 +40,11 @@ export interface Preparer extends AsyncDisposable {
   /** Its temporary folder. */
   readonly folder: string;
   /** Functions that are given together share the work. */
-  prepare(functions: readonly EdgeFunction[]): Promise<Prepared[]>;
+  prepare(functions: readonly EdgeFunction[], edit?: Edit): Promise<Prepared[]>;
 }
+
+/** Gives, by path, the text to run in place of some of a function's files. It must keep their imports. */
+export type Edit = (sources: string[]) => ReadonlyMap<string, string>;
 
 /** How to make a preparer. */
 export interface PreparerOptions extends Partial<Sources> {
@@ -106,8 +109,27 @@ export async function createPreparer(
     { imports, scopes, compilerOptions }: Settings,
     graph: Graph,
     npmrc: string,
-  ): Promise<Pick<Prepared, "args" | "readable" | "fallbacks">> {
+    edited: ReadonlyMap<string, string>,
+  ): Promise<Pick<Prepared, "entrypoint" | "args" | "readable" | "fallbacks">> {
     const map = structuredClone({ imports, scopes });
+    const copies = new Map([...edited].map(([path, text]) => [
+      pathToFileURL(path).href,
+      // The path keeps two files of one text apart, since they may import different neighbours.
+      pathToFileURL(scratch.write(basename(path), text, { ".from": path }))
+        .href,
+    ]));
+    const running = (url: string): string => copies.get(url) ?? url;
+    const send = ({ referrer, written }: Import, target: string): void => {
+      const key = /^\.{0,2}\//.test(written)
+        ? new URL(written, running(referrer)).href
+        : written;
+      (map.scopes[running(referrer)] ??= {})[key] = running(target);
+    };
+    for (const one of graph.relatives) {
+      if (copies.has(one.referrer) || copies.has(one.resolved)) {
+        send(one, one.resolved);
+      }
+    }
     const fallbacks = new Set<Fallback>();
     const targets: string[] = [];
     await Promise.all(graph.imports.map(async (one) => {
@@ -128,10 +150,7 @@ export async function createPreparer(
           final = pathToFileURL(scratch.write("adapter.mjs", adapter)).href;
         }
       }
-      const key = /^\.{0,2}\//.test(written)
-        ? new URL(written, referrer).href
-        : written;
-      (map.scopes[referrer] ??= {})[key] = final;
+      send(one, final);
     }));
     const readable = [...graph.sources, SHIMS, scratch.folder, npmCache];
     const permissions = { code: { read: readable } };
@@ -144,10 +163,14 @@ export async function createPreparer(
       `--import-map=${scratch.write("map.json", JSON.stringify(map))}`,
       `--lock=${await packages.lock(targets, npmrc)}`,
     ];
-    return { args, readable, fallbacks: [...fallbacks] };
+    const entrypoint = running(pathToFileURL(graph.sources[0]).href);
+    return { entrypoint, args, readable, fallbacks: [...fallbacks] };
   }
 
-  function prepare(functions: readonly EdgeFunction[]): Promise<Prepared[]> {
+  function prepare(
+    functions: readonly EdgeFunction[],
+    edit?: Edit,
+  ): Promise<Prepared[]> {
     const groups = new Map<string, Group>();
     return Promise.all(functions.map(async (edgeFunction) => {
       const entrypoint = pathToFileURL(edgeFunction.entrypoint).href;
@@ -182,7 +205,11 @@ export async function createPreparer(
         const registries = trusted && existsSync(npmrc)
           ? readTextFile(npmrc).text
           : "";
-        return { ...prepared, ...await link(settings, graph, registries) };
+        const edited = edit?.(prepared.sources) ?? new Map();
+        return {
+          ...prepared,
+          ...await link(settings, graph, registries, edited),
+        };
       } catch (error) {
         return { ...prepared, error: messageOf(error) };
       }
