@@ -46,7 +46,9 @@ export function likelyValues(
     ...byName,
     ...members.length > 0 || kinds.includes("object") ? [{}] : [],
     ...guesses,
-    ...from("part").map((part) => `${part}123`),
+    ...from("part").map((part) =>
+      /^[@.]/.test(String(part)) ? `caller${part}` : `${part}123`
+    ),
   ];
   const item = members.length > 0 ? {} : single[0] ?? {};
   const lists = kinds.includes("list")

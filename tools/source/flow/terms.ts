@@ -23,6 +23,8 @@ const SCHEMA_LISTS = new Set([
   "oneOf",
   "valid",
   "array",
+  "regex",
+  "matches",
 ]);
 // deno-fmt-ignore
 const KINDS = new Map(Object.entries({
