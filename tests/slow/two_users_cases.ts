@@ -10,17 +10,30 @@ export const SQL = `
     primary key (crew_id, user_id));
   create table trips (id bigint generated always as identity primary key, user_id uuid not null references auth.users on delete cascade,
     diary text not null, status text not null default 'draft' check (status in ('draft', 'booked', 'over')), ends_at timestamptz);
-  create table stops (id uuid primary key default gen_random_uuid(), trip_id bigint not null references trips on delete cascade, place text);
+  create table stops (id uuid primary key default gen_random_uuid(), trip_id bigint not null references trips on delete cascade, place text,
+    is_published boolean not null default false);
   create table nudges (sender uuid not null references auth.users, receiver uuid not null references auth.users);
   create table ports (id uuid primary key default gen_random_uuid(), name text, visits int);
   create table plans (id serial primary key, crew_id uuid not null references crews, author uuid references auth.users);
   create table photos (id uuid primary key default gen_random_uuid(), user_id uuid not null references auth.users on delete cascade,
     caption text, is_public boolean not null default true, likes int not null default 0);
   create table likes (photo_id uuid not null references photos on delete cascade, user_id uuid not null references auth.users on delete cascade);
+  create table devices (user_id uuid not null references auth.users on delete cascade, push_token text, channel jsonb,
+    beacon_uuid uuid not null default gen_random_uuid());
+  create table scans (id serial primary key, user_id uuid not null references auth.users on delete cascade, file_path text);
+  create table browsers (id serial primary key, linked_user_id uuid, endpoint text, p256dh text, auth text);
+  create table guides (id serial primary key, title text not null);
+  create table enquiries (id serial primary key, question text not null);
+  create table site_settings (key text primary key, value text);
+  create table legs (id serial primary key, stop_id uuid references stops on delete cascade, trip_id bigint references trips on delete cascade);
+  create table fares (id serial primary key, stop_id uuid references stops on delete cascade, trip_id bigint references trips on delete cascade);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
   create trigger welcome after insert on auth.users for each row execute function welcome();
+  create function strip_rank() returns trigger language plpgsql
+    as 'begin new.raw_user_meta_data = new.raw_user_meta_data - ''rank''; return new; end';
+  create trigger strip_rank before insert or update on auth.users for each row execute function strip_rank();
   create function end_trips() returns void language sql as 'delete from trips where ends_at < now()';
   create function drop_trip(trip bigint) returns void language sql as 'delete from trips where id = trip';
   ${
@@ -36,6 +49,14 @@ export const SQL = `
     "plans",
     "photos",
     "likes",
+    "devices",
+    "scans",
+    "browsers",
+    "guides",
+    "enquiries",
+    "site_settings",
+    "legs",
+    "fares",
   ]
     .map((name) => `alter table ${name} enable row level security;`).join("")
 }
@@ -50,6 +71,13 @@ export const SQL = `
   create policy joined on plans using (crew_id in (select crew_id from crew_members));
   create policy shown on photos for select using (is_public or user_id = auth.uid());
   create policy listed on ports for select using (true);
+  create policy own on scans using (user_id = auth.uid());
+  create policy listed on guides for select using (true);
+  ${
+  ["guides", "enquiries", "site_settings"].map((name) =>
+    `create policy support on ${name} using (exists (select from profiles where id = auth.uid() and role = 'support'));`
+  ).join("")
+}
   insert into storage.buckets (id, name) values ('tickets', 'tickets');
   insert into storage.buckets (id, name, public) values ('avatars', 'avatars', true);
   create policy own on storage.objects using (bucket_id = 'tickets' and (storage.foldername(name))[1] = auth.uid()::text);`;
@@ -73,6 +101,11 @@ const signedIn = (work, imports = "") =>
 const guarded = (policy, work) =>
   `import { guard } from "${shared("lean.ts")}";
   Deno.serve(guard(${policy}, async (request, { caller, supabase, admin }) => { ${work}; return new Response(); }));`;
+const TRIP =
+  `const { data: trip } = await db.from("trips").select().eq("id", body.tripId).maybeSingle(); if (!trip) stop("No trip", 404);`;
+const EXCHANGE =
+  `const answer = await fetch("https://provider.invalid/oauth/token", { method: "POST", body: new URLSearchParams({ code: body.code }) });
+  if (!answer.ok) stop("Bad code"); const { access_token } = await answer.json();`;
 const PROFILE =
   `const { data: me } = await db.from("profiles").select().eq("id", user.id).single();`;
 const PG =
@@ -285,6 +318,216 @@ export const CASES = {
     ACTS,
     /No migration/,
   ],
+  "job-on-a-dashboard-table": [
+    signedIn(
+      `await db.from("by_hand").update({ state: "expired" }).lt("ends_at", new Date().toISOString());`,
+    ),
+    ACTS,
+    /whoever asks/,
+  ],
+  "job-on-a-table-of-unknown-owners": [
+    signedIn(
+      `await db.from("rates_by_hand").delete().lt("day", "2020-01-01");`,
+    ),
+    "unchecked",
+  ],
+  "adds-to-a-dashboard-table": [
+    signedIn(`await db.from("by_hand").insert({ user_id: body.userId });`),
+    ACTS,
+  ],
+  "dashboard-row-leads-to-an-account": [
+    signedIn(
+      `const { data } = await db.from("by_hand").select("user_id").eq("handle", body.handle).single();
+      return (await db.auth.admin.getUserById(data.user_id)).data.user?.email;`,
+    ),
+    ACTS,
+    /email/,
+  ],
+  "column-from-the-dashboard": [
+    signedIn(
+      `await db.from("trips").update({ diary: "x", by_hand: 1 }).eq("id", body.tripId);`,
+    ),
+    ACTS,
+    /changes.*diary/,
+  ],
+  "acts-at-one-minute-of-the-year": [
+    signedIn(
+      `const { data: trips } = await db.from("trips").select();
+      const isDue = (trip) => Date.now() % 31536e6 < trip.diary.length;
+      for (const trip of trips.filter((one) => one.diary.length > 900)) {
+        if (!isDue(trip)) continue;
+        await db.from("trips").delete().eq("id", trip.id);
+      }`,
+    ),
+    ACTS,
+    /deletes.*get past index\.ts:\d+ and index\.ts:\d+/,
+  ],
+  "through-a-sibling": [
+    signedIn(
+      `const { error } = await db.functions.invoke("for-servers", { body: { trip: body.tripId } }); if (error) stop("Failed", 502);`,
+    ),
+    ACTS,
+    /deletes/,
+  ],
+  "for-servers": [
+    guarded(
+      `{ allow: "secret" }`,
+      `await supabase.from("trips").delete().eq("id", (await request.json()).trip)`,
+    ),
+    FINE,
+  ],
+  "checks-the-owner-of-users-alone": [
+    `${START} Deno.serve(async (request) => {
+      const { data: { user } } = await db.auth.getUser(request.headers.get("authorization")?.slice(7) ?? "none");
+      const { tripId } = await request.json();
+      const { data: trip } = await db.from("trips").select().eq("id", tripId).maybeSingle();
+      if (!trip || user && trip.user_id !== user.id) return new Response(null, { status: 404 });
+      await db.from("trips").delete().eq("id", tripId); return new Response(); });`,
+    `finding strangers_admitted,${ACTS}`,
+    /Anybody with the public key.*deletes/,
+  ],
+  "reads-a-json-column": [
+    signedIn(
+      `const { data } = await db.from("devices").select("channel").eq("user_id", body.userId).maybeSingle();
+      const channel = data?.channel;
+      if (channel?.kind === "android" && channel.address) await mail("push", channel.address);`,
+    ),
+    ACTS,
+    /devices \(channel\) to another host/,
+  ],
+  "matches-by-a-guessable-value": [
+    signedIn(
+      `if (!body.place) stop("A place is required");
+      const { data } = await db.from("stops").select("trips!inner(diary)").eq("place", body.place); return data;`,
+    ),
+    ACTS,
+    /trips \(diary\)/,
+  ],
+  "saves-a-streamed-answer": [
+    signedIn(
+      `const answer = await fetch("https://model.invalid/chat", { method: "POST", body: JSON.stringify({ stream: true }) });
+      const [line] = (await answer.text()).split("\\n");
+      if (line.startsWith("data: ")) await db.from("stops").insert({ trip_id: body.tripId, place: JSON.parse(line.slice(6)).choices[0].delta.content });`,
+    ),
+    ACTS,
+  ],
+  "needs-a-list-and-a-json-variable": [
+    signedIn(
+      `const { client_email } = JSON.parse(Deno.env.get("MAPS"));
+      for (const { name } of await (await fetch("https://maps.invalid/?as=" + client_email)).json()) {
+        await db.from("stops").update({ place: name }).eq("id", body.stopId);
+      }`,
+    ),
+    ACTS,
+  ],
+  "returns-a-pdf": [
+    signedIn(
+      `${TRIP} const pdf = await PDFDocument.create(); pdf.addPage().drawText(trip.diary);
+      throw new Response(await pdf.save(), { headers: { "content-type": "application/pdf" } });`,
+      `import { PDFDocument } from "npm:pdf-lib@1.17.1";`,
+    ),
+    ACTS,
+    /returns.*diary/,
+  ],
+  ...Object.fromEntries([465, 587].map((port) => [`mails-on-port-${port}`, [
+    signedIn(
+      `${TRIP} await nodemailer.createTransport({ host: "smtp.mail.invalid", port: ${port}, auth: { user: "a", pass: "b" } })
+        .sendMail({ from: "app@example.com", to: user.email, text: trip.diary });`,
+      `import nodemailer from "npm:nodemailer@6.9.16";`,
+    ),
+    ACTS,
+    /diary.* to another host/,
+  ]])),
+  "mails-with-denomailer": [
+    signedIn(
+      `${TRIP} const client = new SMTPClient({ connection: { hostname: "smtp.mail.invalid", port: 465, tls: true } });
+      await client.send({ from: "app@example.com", to: user.email, subject: "Trip", content: trip.diary }); await client.close();`,
+      `import { SMTPClient } from "https://deno.land/x/denomailer@1.6.0/mod.ts";`,
+    ),
+    ACTS,
+    /diary.* to another host/,
+  ],
+  "trusts-an-oauth-state": [
+    signedIn(
+      `const { userId } = JSON.parse(atob(body.state)); ${EXCHANGE}
+      await db.from("devices").insert({ user_id: userId, push_token: access_token });`,
+    ),
+    ACTS,
+    /as state/,
+  ],
+  "trusts-a-path-in-its-callers-row": [
+    signedIn(
+      `const { data } = await db.from("scans").select().eq("user_id", user.id);
+      await db.storage.from("tickets").remove(data.map(({ file_path }) => file_path));`,
+    ),
+    ACTS,
+    /deletes the other user's file.*first put the other user's file_path in a row of their own in scans.*with check/,
+  ],
+  "job-on-what-is-published": [
+    signedIn(
+      `await db.from("stops").update({ place: "On the map" }).eq("is_published", true);`,
+    ),
+    ACTS,
+  ],
+  "admits-only-those-with-no-token": [
+    `${START} Deno.serve(async (request) => {
+      if (request.headers.has("authorization")) return new Response(null, { status: 401 });
+      await db.from("trips").update({ status: "over" }).eq("status", "booked"); return new Response(); });`,
+    `finding strangers_admitted,${ACTS}`,
+    /Anybody with the public key sends POST \S+ It changes/,
+  ],
+  "signs-in-as-whoever-is-named": [
+    signedIn(
+      `const { data } = await db.auth.admin.generateLink({ type: "magiclink", email: body.email });
+      const { data: { session } } = await mine.auth.verifyOtp({ type: "email", token_hash: data.properties.hashed_token });
+      return session?.refresh_token;`,
+    ),
+    ACTS,
+    /sign-in link/,
+  ],
+  "sends-a-web-push": [
+    signedIn(
+      `webpush.setVapidDetails("mailto:app@example.com", Deno.env.get("VAPID_PUBLIC_KEY"), Deno.env.get("VAPID_PRIVATE_KEY"));
+      const { data } = await db.from("browsers").select().eq("linked_user_id", body.to);
+      for (const { endpoint, ...keys } of data ?? []) await webpush.sendNotification({ endpoint, keys }, "Hello").catch(() => {});`,
+      `import webpush from "npm:web-push@3.6.7";`,
+    ),
+    ACTS,
+    /browsers \(endpoint\) to another host/,
+  ],
+  "needs-its-settings": [
+    signedIn(
+      `const { data } = await db.from("site_settings").select().in("key", ["mail_host", "mail_port"]);
+      const settings = Object.fromEntries(data.map(({ key, value }) => [key, value]));
+      await db.from("trips").update({ diary: settings.mail_host.trim() + settings.mail_port.trim() }).eq("id", body.tripId);`,
+    ),
+    ACTS,
+  ],
+  "mails-everybody": [
+    signedIn(
+      `for (const { email } of (await db.auth.admin.listUsers()).data.users) await mail(email, body.text);`,
+    ),
+    ACTS,
+  ],
+  "lets-the-caller-pick-the-table": [
+    signedIn(
+      `const { data, error } = await db.from(body.source).select(); if (error) stop("No"); return data;`,
+    ),
+    ACTS,
+    /returns the other user's row/,
+  ],
+  "adds-to-a-catalogue": [
+    signedIn(`await db.from("guides").insert({ title: body.title });`),
+    ACTS,
+    /adds a row in guides that policies let no user add/,
+  ],
+  "sets-a-setting": [
+    signedIn(
+      `await db.from("site_settings").upsert({ key: "banner", value: body.text });`,
+    ),
+    ACTS,
+    /site_settings/,
+  ],
 
   "writes-the-whole-body": [
     signedIn(
@@ -370,6 +613,65 @@ export const CASES = {
     ),
     FINE,
   ],
+  "pushes-what-names-both-users": [
+    signedIn(
+      `await db.from("nudges").insert({ sender: user.id, receiver: body.friendId });
+      const { data } = await db.from("devices").select("push_token").eq("user_id", body.friendId);
+      for (const { push_token } of data ?? []) await mail(push_token, "A nudge");`,
+    ),
+    FINE,
+  ],
+  "connects-its-caller": [
+    signedIn(
+      `if (!body.state) stop("No state"); ${EXCHANGE} await db.from("devices").insert({ user_id: user.id, push_token: access_token });`,
+    ),
+    FINE,
+  ],
+  "lists-what-is-published": [
+    signedIn(
+      `return (await db.from("stops").select("place").eq("is_published", true)).data;`,
+    ),
+    FINE,
+  ],
+  "finds-a-row-by-a-drawn-value": [
+    signedIn(
+      `await db.from("devices").update({ push_token: null }).eq("beacon_uuid", body.uuid);`,
+    ),
+    FINE,
+  ],
+  "trusts-metadata-that-a-trigger-strips": [
+    signedIn(
+      `if (user.user_metadata.rank !== "admin") stop("No", 403); await db.from("trips").delete().gt("id", 0);`,
+    ),
+    FINE,
+  ],
+  "serves-as-main-with-a-commonjs-package": [
+    signedIn(
+      `return typeof PDFDocument;`,
+      `import { PDFDocument } from "npm:pdf-lib@1.17.1"; if (import.meta.main)`,
+    ),
+    FINE,
+  ],
+  "takes-an-enquiry": [
+    signedIn(`await db.from("enquiries").insert({ question: body.question });`),
+    FINE,
+  ],
+  "checks-the-owner-through-an-embedding": [
+    signedIn(
+      `const { data } = await db.from("stops").select("id, trips!inner(user_id)").eq("id", body.stopId).eq("trips.user_id", user.id).maybeSingle();
+      if (data) await db.from("stops").delete().eq("id", body.stopId);`,
+    ),
+    FINE,
+  ],
+  "keeps-its-check-in-a-flag": [
+    signedIn(
+      `${TRIP} let mayGoOn = false;
+      const isOwner = (one) => { if (one.user_id !== user.id) return false; return true; };
+      if (isOwner(trip)) mayGoOn = true;
+      if (mayGoOn) await db.from("trips").delete().eq("id", trip.id);`,
+    ),
+    FINE,
+  ],
   "counts": [
     signedIn(
       `return (await db.from("trips").select("*", { count: "exact", head: true })).count;`,
@@ -429,6 +731,21 @@ export const CASES = {
     ),
     "unchecked",
     /could not be tried/,
+  ],
+  "checks-a-role-from-the-dashboard": [
+    signedIn(
+      `const { data } = await db.from("admins").select().eq("user_id", user.id).maybeSingle();
+      if (!data) stop("No", 403); await db.from("trips").delete().eq("id", body.tripId);`,
+    ),
+    FINE,
+  ],
+  "never-gets-to-its-write": [
+    signedIn(
+      `const text = await (await fetch("https://bank.invalid/rates")).text();
+      for (const [, id] of text.matchAll(/<late>(.+?)</g)) await db.from("trips").delete().eq("id", id);`,
+    ),
+    "unchecked",
+    /its write at index\.ts:\d+/,
   ],
   "one-method-never-gets-through": [
     signedIn(

@@ -5,6 +5,8 @@ import type { EdgeFunction, Project } from "../project/mod.ts";
 import { describeFallbacks } from "../local/runtime/fallbacks.ts";
 import { createPreparer } from "../local/runtime/prepare.ts";
 import { maskKeys } from "../lib/secrets.ts";
+import { type Mark, marked } from "../source/forks.ts";
+import { HOOK } from "./sandbox/protocol.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
 import type { Population, Promotion } from "./users/mod.ts";
@@ -54,10 +56,20 @@ export async function checkFunctions(
   }
   options.onProgress("Fetching the functions' packages");
   await using preparer = await createPreparer();
-  const prepared = await preparer.prepare(functions);
+  const marks = new Map<string, readonly Mark[]>();
+  const prepared = (await preparer.prepare(functions, (sources) => {
+    const program = marked(readHints(sources).files, HOOK);
+    marks.set(sources[0], program.marks);
+    return program.files;
+  })).map((one, index) => ({
+    ...one,
+    hints: readHints(one.sources),
+    verifyJwt: functions[index].verifyJwt && !options.assumeOff,
+  }));
 
-  const allHints = prepared.map(({ sources }) => readHints(sources));
-  options.onUserColumns(userColumns(allHints));
+  const allHints = prepared.map(({ hints }) => hints);
+  const columns = userColumns(allHints);
+  options.onUserColumns(columns);
   const comparedAnywhere = (column: string): unknown[] =>
     allHints.flatMap((hints) => choicesFor(column, hints));
   const premises = options.database?.then(async (database) => ({
@@ -78,14 +90,22 @@ export async function checkFunctions(
           options.onProgress(
             `Calling ${one.slug} (${done} of ${prepared.length} functions done)`,
           );
-          const hints = allHints[index];
+          const { hints } = one;
           const cast = withNamedKeys(options.cast, hints);
           examined[index] = {
             ...functions[index],
             hints,
             ...await examineFunction(
               one,
-              { cast, hints, comparedAnywhere },
+              prepared,
+              {
+                cast,
+                hints,
+                comparedAnywhere,
+                userColumns: columns,
+                guests: one.verifyJwt ? ["anon"] : ["anon", "no key"],
+                marks: marks.get(one.sources[0]) ?? [],
+              },
               premises,
             ),
           };
@@ -124,7 +144,9 @@ function reportOn(evidence: FunctionEvidence): Report {
   }
   // Of a function that is open anyway, what is left to know is whether a guard will be enough.
   const reason = opening.to === "nobody" ? doubt : evidence.doubtAsUser;
-  const isSettled = evidence.asUser.intrusion && report.findings.length > 0;
+  const isSettled = report.findings.some(({ code }) =>
+    code.startsWith("user_")
+  );
   if (reason && !isSettled) report.unchecked.push({ ...about, reason });
   return report;
 }

@@ -1,7 +1,7 @@
 // What names sound like. A name may raise an alarm or guide a guess, but it never clears a function.
 
 const PROOF =
-  "signature|*token|jwt|bearer|apikey|secret|credential|credentials|session|hmac|captcha|password|auth*";
+  "signature|*token|jwt|bearer|apikey|secret|credential|credentials|session|hmac|captcha|password|state|auth*";
 const HEADER = "signature*|authori*|auth*|bearer|jwt";
 const WRONG = "invalid|bad|wrong|incorrect|unknown|expired";
 const FAILED = "invalid|mismatch|failed|expired";
@@ -45,7 +45,7 @@ export const WORDS = {
     authorization|credential|code|captcha|cookie|licence|license|invite|invitation|voucher$`,
   /** What may follow a credential's name. */
   formOfCredential: "hash|digest|prefix|value|sha|sha1|sha256|sha512$",
-  harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|area|product code|key|hash,
+  harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|result|response|return|reason|area|product code|key|hash,
     idempotency|cache|sort|storage|file|object|content|ip|email|phone|device code|key|hash,
     fingerprint|referral|promo|coupon|discount code|key|hash`,
   log: `log|logs|audit|audits|attempt|attempts|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
@@ -57,7 +57,7 @@ export const WORDS = {
     not authenticated|authorized|authorised, non|no|não|nao|nicht|niet authenti*|autenti*|autori*,
     admin|admins only|required, admin|admins * only|required, no matching ${PROOF}, no matching * ${PROOF},
     ${WRONG} ${PROOF}|key, ${WRONG} * ${PROOF}|key, ${WRONG} * * ${PROOF}|key, ${WRONG} * * * ${PROOF}|key,
-    missing|no ${HEADER}, missing|no * ${HEADER}, missing|no * * ${HEADER}, missing required headers,
+    missing|no|kein ${HEADER}, missing|no * ${HEADER}, missing|no * * ${HEADER}, missing required headers,
     ${PROOF} ${FAILED}, ${PROOF} * ${FAILED}, ${PROOF} * is ${FAILED}, ${PROOF} does not match, ${PROOF} * does not match,
     api key ${FAILED}, api key is ${FAILED}, authori*|authentication|signature required|missing,
     authori*|authentication|signature header|is required|missing, authori*|authentication|signature header is required|missing`,
@@ -66,8 +66,9 @@ export const WORDS = {
   /** An error that may come of the made-up surroundings. */
   accident: "*config*|missing|env*|undefined|null|invalid|fail*|internal|cannot, not set|a",
   /** An error that the runtime threw, and no author wrote. */
-  crash: "type|range|syntax error, cannot read|destructure, is not a function, is not iterable|defined, invalid time|url, unexpected token|end",
+  crash: "type|range|syntax|data|operation|reference error, invalid key length|data, failed to decode, cannot read|destructure, is not a function, is not iterable|defined, invalid time|url, unexpected token|end",
   secretVariable: "*key|*secret|*token|*password$",
+  cipherKey: "encryption|enc|cipher|aes|crypto key",
   publicVariable: "publi*|anon, site key",
   notice: "notification|notifications|activity|activities|inbox|feed",
   concealed: "private|hidden|draft|secret|unlisted|none|self|me",
@@ -85,8 +86,14 @@ export const WORDS = {
   address: "email|emails$, email address$",
   phone: "phone|mobile|whatsapp|telephone|tel$, phone|mobile|whatsapp|contact number|no$",
   userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned|uploaded|posted|submitted|added|requested by$, ^uid$",
+  device: "push|device|devices|fcm|apns|expo|onesignal|endpoint|p256dh",
+  payee: "account|subaccount|merchant|recipient id|code$",
+  settings: "setting|settings|config|configs|configuration|secrets$",
+  people: "profile|profiles|user|users$",
   /** Columns by which links and lists name a row. */
   reference: "id|ids|uuid|slug|username|handle|path|url$",
+  /** Columns that a person may have to know, in order to be shown a row. */
+  proof: "birth*|dob|ssn|qr|barcode|answer|fingerprint|session|tracking",
   filePath: "path$, file|storage|object key|name$",
   team: "team*|org|orgs|organi*|tenant*|workspace*|compan*|account|accounts|household*|famil*|group|groups$",
   privileged: "*admin*|owner*|staff|super*|moderator*|manager*|root|operator*|editor*|premium|pro|enterprise",
@@ -126,6 +133,19 @@ export function isCredential(name: string): boolean {
     [words, stem].some((one) =>
       soundsLike("credential", one.replace(/s$/, ""))
     );
+}
+
+/** Columns that hold a user's id. */
+export function isUserColumn(table: string, column: string): boolean {
+  return soundsLike("userColumn", column) ||
+    column === "id" && soundsLike("people", table);
+}
+
+/** Tables of counters and codes, whose stale rows many functions sweep up for whoever calls. */
+export function isSwept(table: string): boolean {
+  return (["log", "tableOfSecrets", "cache"] as const).some((kind) =>
+    soundsLike(kind, table)
+  );
 }
 
 /** `userId`, `user_id` and `User-Id` all give "user id". */

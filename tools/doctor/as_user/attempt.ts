@@ -1,3 +1,4 @@
+import type { Mark } from "../../source/forks.ts";
 import { judge, keygateCode, succeeded, type Trial } from "../explore/judge.ts";
 import { complainsOf } from "../explore/repair.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
@@ -10,6 +11,7 @@ import {
 } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
 import type { Population } from "../users/mod.ts";
+import type { UserColumns } from "../users/ties.ts";
 import { soundsLike } from "../words.ts";
 import { type Slot, slotsOf } from "./slots.ts";
 
@@ -17,7 +19,12 @@ import { type Slot, slotsOf } from "./slots.ts";
 export interface Means {
   readonly cast: Cast;
   readonly hints: SourceHints;
+  /** The kinds of caller who need no account, and whom the platform lets through. */
+  readonly guests: readonly string[];
+  readonly marks: readonly Mark[];
   readonly population: Population | undefined;
+  /** The columns that any of the project's functions fills or filters with a user's id. */
+  readonly userColumns: UserColumns;
   /** The values that any of the project's functions compares a column with. */
   comparedAnywhere(column: string): unknown[];
 }
@@ -74,6 +81,39 @@ export function isAboutCaller(
     );
 }
 
+/** Whether a call went by who its caller is. A job that goes through all users, the caller among them, does not. */
+export function heedsCaller(
+  { answer, effects }: Trial,
+  cast: Cast,
+  kinds: readonly Effect["kind"][],
+): boolean {
+  return answer.readCredentials &&
+    effects.some((effect) =>
+      kinds.includes(effect.kind) && isAboutCaller(effect, cast)
+    );
+}
+
+/** Whether the request itself has the caller's id or address in it. */
+export function namesCaller({ slots }: Tried, { user }: Cast): boolean {
+  return slots.some(({ value }) => value === user.id || value === user.email);
+}
+
+/** The route and the action that a request takes. */
+export function branchOf({ shape }: Attempt): string {
+  return JSON.stringify([
+    shape.method,
+    shape.path.replace(/[^/]*\d[^/]*/g, ""),
+    shape.inputs.filter(({ chosen, detour }) => chosen && !detour).map((
+      { value },
+    ) => value),
+  ]);
+}
+
+/** Whether the function met an error that the runtime threw, and no author wrote. */
+export function hasCrashed({ text, complaints }: Trial["answer"]): boolean {
+  return soundsLike("crash", `${text} ${complaints}`);
+}
+
 /** Tells how an attempt ended. A refusal is known by what led to it, whatever its status. */
 export function concluded(attempt: Attempt, trial: Trial, cast: Cast): Tried {
   const slots = slotsOf(attempt.shape, attempt.named);
@@ -97,7 +137,11 @@ function endingOf(
     return answer.status < 429 ? "refused" : "stuck";
   }
   const verdict = judge(trial);
-  if (verdict === "refused" || [401, 402, 403].includes(answer.status)) {
+  if (
+    verdict === "refused" &&
+      !(hasCrashed(answer) && effects.every(({ kind }) => kind !== "check")) ||
+    [401, 402, 403].includes(answer.status)
+  ) {
     return "refused";
   }
   if (succeeded(answer)) return "done";
@@ -118,7 +162,7 @@ function endingOf(
     return isNamed || isAboutCaller(last, cast) ? "refused" : "stuck";
   }
   // It found a row and then stopped. If no fault or bad input explains that, the row does.
-  const isFaulty = soundsLike("crash", `${answer.text} ${answer.complaints}`) ||
+  const isFaulty = hasCrashed(answer) ||
     shape.inputs.some((input) =>
       !named.has(`${input.place} ${input.path}`) && !input.chosen &&
       complainsOf(trial, input)

@@ -1,7 +1,7 @@
 import { choicesFor } from "../hints/source_hints.ts";
 import { type Landing, qualified, type Staging } from "../mocks/effects.ts";
 import type { Promotion, Wanted } from "../users/promotions.ts";
-import { soundsLike } from "../words.ts";
+import { isCredential, soundsLike } from "../words.ts";
 import {
   type Attempt,
   isAboutCaller,
@@ -122,7 +122,9 @@ export async function selfPromoted(
 
 /** The same request, with each value that the source compares a user's metadata with. */
 export function withMetadata(tried: Tried, { hints }: Means): Attempt[] {
-  return hints.flow.usageOf("user_metadata").members.flatMap((name) =>
+  return hints.flow.usageOf("user_metadata").members.filter((name) =>
+    !isCredential(name)
+  ).flatMap((name) =>
     [...choicesFor(name, hints), true]
       .filter((value) =>
         isDemanded(name, value, { table: "auth.users", filters: [] }, { hints })

@@ -1,21 +1,31 @@
+import { basename } from "node:path";
 import { maskKeys } from "../../lib/secrets.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
-import { landingsOf, type Means, type Tried } from "./attempt.ts";
-import { untriedIn } from "./harms.ts";
+import { isSwept } from "../words.ts";
+import {
+  branchOf,
+  hasCrashed,
+  heedsCaller,
+  landingsOf,
+  type Means,
+  type Tried,
+} from "./attempt.ts";
+import { untriedDoubt } from "./untried.ts";
 import type { Search } from "./search.ts";
 
 /** Why a search that found no harm does not show that there is none, as a sentence. */
 export function doubtAbout(
   slug: string,
-  { tried, ends, finished }: Search,
+  search: Search,
   means: Means,
 ): string | undefined {
+  const { tried, ends, finished } = search;
   if (!finished) {
     return "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.";
   }
   for (const one of tried) {
-    const { doubt } = untriedIn(one, means.cast);
+    const doubt = untriedDoubt(one, means.cast);
     if (doubt) {
       return `For a signed-in user, ${
         describeShape(slug, one.shape)
@@ -23,7 +33,46 @@ export function doubtAbout(
     }
   }
   return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
-    idleIn(tried, means);
+    idleIn(tried, means) ?? unreachedIn(slug, search, means);
+}
+
+/** What no request got to, on a branch where nothing stops the caller. */
+function unreachedIn(
+  slug: string,
+  { tried, ends }: Search,
+  { marks, cast }: Means,
+): string | undefined {
+  const passed = new Set(
+    tried.flatMap(({ answer }) => answer.turns.map(([mark]) => mark)),
+  );
+  const missed = marks.find(({ kind, text }, at) =>
+    kind === "write" && !passed.has(at) &&
+    !isSwept(/from\(\W(\w+)/.exec(text)?.[1] ?? "")
+  );
+  const routed = ends.filter(({ depth, ending }) =>
+    depth === 0 && ending !== "unrouted"
+  );
+  const isOpen = (one: Tried): boolean =>
+    one.ending !== "refused" && !heedsCaller(one, cast, ["read", "write"]) &&
+    one.effects.every(({ kind }) => kind !== "check");
+  const open = routed.filter(isOpen);
+  const broken = open.find(({ answer, effects }) =>
+    hasCrashed(answer) &&
+    effects.some((effect) => bypassesRls(effect) && effect.outcome === "found")
+  );
+  if (broken) {
+    return maskKeys(
+      `For a signed-in user, ${describeShape(slug, broken.shape)} ${
+        describe(broken.effects[0])
+      }, and then trips over the made-up rows, so the rest of it was not tried.`,
+    );
+  }
+  // With a door on any branch, the write may be behind that.
+  if (missed && open.length > 0 && open.length === routed.length) {
+    return `It lets a signed-in user go on, and no request got to its write at ${
+      basename(missed.file)
+    }:${missed.line}.`;
+  }
 }
 
 /** A function that has queries, and answers every request without one. */
@@ -70,17 +119,7 @@ function stuckIn(
   ends: readonly Tried[],
   { hints }: Means,
 ): string | undefined {
-  const branches = Map.groupBy(
-    ends,
-    ({ shape }) =>
-      JSON.stringify([
-        shape.method,
-        shape.path.replace(/[^/]*\d[^/]*/g, ""),
-        shape.inputs.filter(({ chosen, detour }) => chosen && !detour).map((
-          { value },
-        ) => value),
-      ]),
-  );
+  const branches = Map.groupBy(ends, branchOf);
   // A method that the source never names is treated as a POST is, or finds no body.
   const isBranch = ({ shape: { method, path } }: Tried): boolean =>
     method === "POST" || path !== "" || hints.quotes(method);

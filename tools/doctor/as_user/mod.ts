@@ -5,10 +5,11 @@ import {
 } from "../explore/every_caller.ts";
 import { gist, judge, keygateCode } from "../explore/judge.ts";
 import { isAnybody } from "../mocks/credentials.ts";
-import { describe } from "../mocks/effects.ts";
+import { describe, isSupposed } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
 import { concluded, type Means, type Tried } from "./attempt.ts";
-import { harmsOf, untriedIn } from "./harms.ts";
+import { harmsOf } from "./harms.ts";
+import { pickedIn } from "./untried.ts";
 import { type Search, searchAsUser } from "./search.ts";
 
 const MAX_REPLAYS = 12;
@@ -28,9 +29,12 @@ export async function tryAsUser(
   if (own.every(({ answer }) => keygateCode(answer) && answer.status < 429)) {
     return;
   }
-  const credentials =
-    own.find(({ verdict }) => verdict !== "refused")?.credentials ??
-      callers.user[0];
+  // A function may turn every user away, and let in whoever sends no token at all.
+  const credentials = (own.find(({ verdict }) => verdict !== "refused") ??
+    results.find(({ caller, verdict }) =>
+      verdict === "worked" && means.guests.includes(caller)
+    ))?.credentials ??
+    callers.user[0];
   const starts = new Set(
     results.filter(({ superseded, verdict }) =>
       !superseded && verdict !== "unrouted"
@@ -61,7 +65,9 @@ export async function tryAsUser(
       effect.kind !== "check" && !shown.has(describe(effect))
     );
     if (
-      news.length === 0 || judge(tried) !== "worked" ||
+      news.length === 0 || !callers.user.includes(credentials) ||
+      isSupposed(staging) || staging.published ||
+      judge(tried) !== "worked" ||
       isShut(shape, results) || ++replays > MAX_REPLAYS
     ) continue;
     news.forEach((effect) => shown.add(describe(effect)));
@@ -81,15 +87,21 @@ export async function tryAsUser(
   }
 }
 
-/** Whether the same request does harm with the public key alone. */
+/** Whether the same request does harm with the public key alone, or with less. */
 export async function harmsWithoutAccount(
   tried: Tried,
   send: Send,
-  { cast }: Means,
+  means: Means,
 ): Promise<boolean> {
-  const trial = await send(tried.shape, cast.callers.anon[0], tried.staging);
-  return harmsOf(trial, cast).length > 0 ||
-    untriedIn(concluded(tried, trial, cast), cast).picked !== undefined;
+  const { cast, guests } = means;
+  for (const credentials of guests.flatMap((guest) => cast.callers[guest])) {
+    const trial = await send(tried.shape, credentials, tried.staging);
+    if (
+      harmsOf(trial, cast).length > 0 ||
+      pickedIn(concluded(tried, trial, cast), means)
+    ) return true;
+  }
+  return false;
 }
 
 /** Whether everybody without an account is refused on this route before their request is read. */

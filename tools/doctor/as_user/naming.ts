@@ -43,6 +43,20 @@ export function namingTheOther(
     ).map((landed) => ({ slot, landed }))
   );
 
+  // Some functions let the caller pick the table.
+  const picker = tried.slots.find(({ key, chosen, value }) =>
+    !chosen && !tried.named.has(key) &&
+    tried.effects.some(({ target, outcome }) =>
+      target === value && outcome === "untried"
+    )
+  );
+  const table = means.population?.judge.hidden.caller.find(({ row }) =>
+    row.table.startsWith("public.")
+  )?.row.table.slice("public.".length);
+  if (picker && table && picker.value !== table) {
+    return { ...tried, shape: picker.set(tried.shape, table) };
+  }
+
   let next: Attempt = tried;
   for (const { slot, landed: { effect, ...landing } } of open) {
     const names = landing.use !== "write" || isGuessedId(slot.value) ||

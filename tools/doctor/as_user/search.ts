@@ -2,7 +2,7 @@ import type { Send } from "../explore/every_caller.ts";
 import { gist } from "../explore/judge.ts";
 import { repaired } from "../explore/repair.ts";
 import { GUESS, ID } from "../hints/values.ts";
-import { describe } from "../mocks/effects.ts";
+import { bypassesRls, describe, isSupposed } from "../mocks/effects.ts";
 import { filled, type Input, type Shape } from "../requests/shapes.ts";
 import { isCredential } from "../words.ts";
 import { type Attempt, concluded, type Means, type Tried } from "./attempt.ts";
@@ -12,8 +12,10 @@ import {
   soundsPrivileged,
   withMetadata,
 } from "./doors.ts";
+import { forceForks } from "./forks.ts";
 import { harmsOf } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
+import { withPlantedRows } from "./plants.ts";
 import { forgedToken, slotsOf, withDistinctValues } from "./slots.ts";
 import { STOWAWAY, variationsOf } from "./variations.ts";
 
@@ -22,6 +24,7 @@ const MAX = {
   calls: 900,
   guesses: 300,
   variations: 300,
+  afterHarm: 40,
   depth: 2,
   timeOuts: 3,
   stepsAfterRise: 4,
@@ -52,7 +55,14 @@ export async function searchAsUser(
   search: Search,
 ): Promise<void> {
   const { cast, hints } = means;
-  const spent = { calls: 0, guesses: 0, variations: 0, timeOuts: 0 };
+  const spent = {
+    calls: 0,
+    guesses: 0,
+    variations: 0,
+    afterHarm: 0,
+    timeOuts: 0,
+  };
+  const before = search.tried.length;
   const sent = new Set<string>();
   const seen = new Set<string>();
   const isNew = (among: Set<string>, ...parts: unknown[]): boolean =>
@@ -60,7 +70,11 @@ export async function searchAsUser(
 
   async function play(attempt: Attempt): Promise<Tried> {
     const { shape, named, staging, depth } = attempt;
-    const trial = await send(shape, credentials, staging);
+    const trial = await send(
+      shape,
+      staging.asGuest ? cast.callers.anon[0] : credentials,
+      staging,
+    );
     spent.calls++;
     if (trial.answer.timedOut) spent.timeOuts++;
     const tried = concluded({ shape, named, staging, depth }, trial, cast);
@@ -137,6 +151,10 @@ export async function searchAsUser(
         : [],
     ];
     for (const attempt of attempts) {
+      const { metadata } = attempt.staging;
+      if (
+        metadata && await means.population?.keepsMetadata(metadata) === false
+      ) continue;
       let risen = await play(attempt);
       if (
         risen.ending === "refused" &&
@@ -180,20 +198,28 @@ export async function searchAsUser(
     if (shape.inputs.some(({ name }) => name === STOWAWAY)) {
       return void later.push(...variationsOf(tried, means));
     }
+    if (attempt.staging.asGuest && !tried.effects.some(bypassesRls)) return;
     search.tried.push(tried);
     const better = await improved(tried, heard.add(gist(tried.answer)));
+    const { length } = search.tried;
     for (const next of better) await follow(next, new Set(heard));
-    if (better.length > 0) return;
+    // A better request may be one that was sent before, as when a repair goes round in a circle.
+    if (search.tried.length > length) return;
+    if (isSupposed(tried.staging) || tried.staging.asGuest) return;
     search.ends.push(tried);
     // Two requests may end alike and still have different things to vary.
     const inputs = tried.depth > 0
       ? []
-      : tried.slots.map(({ key, chosen, value }) => chosen ? value : key);
-    const isVaried = isNew(seen, outlineOf(tried), inputs);
-    if (tried.depth === 0) isNew(seen, outlineOf(tried), []);
+      : tried.slots.filter(({ chosen }) => !chosen).map(({ key }) => key);
+    const isVaried =
+      ["", ...inputs].filter((key) => isNew(seen, outlineOf(tried), key))
+        .length > 0;
     if (!isVaried) return;
     if (tried.ending === "refused") await tryRising(tried);
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
+    if (isNew(seen, "plant", tried.effects.map(describe), tried.ending)) {
+      later.push(...await withPlantedRows(tried, means));
+    }
   }
 
   for (const shape of starts) {
@@ -205,15 +231,27 @@ export async function searchAsUser(
     }, new Set());
   }
   for (const attempt of later) {
-    if (++spent.variations > MAX.variations) break;
+    if (search.tried.some((one) => harmsOf(one, cast).length > 0)) {
+      spent.afterHarm++;
+    }
+    if (
+      ++spent.variations > MAX.variations || spent.afterHarm > MAX.afterHarm
+    ) break;
     await follow(attempt, new Set());
   }
+
+  await forceForks(
+    () => search.tried.slice(before),
+    (attempt) => follow(attempt, new Set()),
+    means,
+  );
 }
 
 /** The way that a call took through the function, as far as that can be seen. */
 export function outlineOf({ answer, effects, ending }: Tried): string {
   return JSON.stringify([
     answer.status,
+    answer.turns,
     ending === "done" ? "" : gist(answer).slice(0, 120),
     [
       ...new Set(

@@ -1,6 +1,6 @@
 import { base64url } from "npm:jose@6.3.1";
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
-import { EMAIL, HEADER_ID, TEXT } from "../hints/values.ts";
+import { EMAIL, HEADER_ID, TEXT, TOMORROW } from "../hints/values.ts";
 import { replaced, type Shape } from "../requests/shapes.ts";
 import { hasPhrase } from "../words.ts";
 
@@ -118,6 +118,18 @@ export function withDistinctValues(
       return slot.set(shape, value.slice(0, -3) + mark);
     }
     if (value === EMAIL) return slot.set(shape, value.replace("@", `${mark}@`));
+    // What ends must do so after it starts.
+    if (
+      value.length > 9 && TOMORROW.startsWith(value) &&
+      hasPhrase(name, "end|ends|until|to|checkout, check out")
+    ) {
+      return slot.set(
+        shape,
+        new Date(
+          Date.parse(TOMORROW) + 3_600_000 * (value.length > 10 ? 1 : 24),
+        ).toISOString().slice(0, value.length),
+      );
+    }
     if (value === "1" && hasPhrase(name, "id|ids$")) {
       return slot.set(shape, guessedNumber(at));
     }

@@ -1,14 +1,23 @@
+import { basename } from "node:path";
 import { listed } from "../database/sentences.ts";
 import { ID } from "../hints/values.ts";
-import type { Effect } from "../mocks/effects.ts";
+import type { Effect, Staging } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
 import type { Harm, Promotion } from "../users/mod.ts";
 import { soundsLike } from "../words.ts";
-import { landingsOf, type Means, type Tried } from "./attempt.ts";
+import {
+  branchOf,
+  heedsCaller,
+  landingsOf,
+  type Means,
+  namesCaller,
+  type Tried,
+} from "./attempt.ts";
 import { type Door, doorsOf } from "./doors.ts";
 import { doubtAbout } from "./doubts.ts";
 import { type Grant, grantsOf } from "./grants.ts";
-import { harmsOf, untriedIn } from "./harms.ts";
+import { harmsOf } from "./harms.ts";
+import { pickedIn } from "./untried.ts";
 import type { Search } from "./search.ts";
 
 /** A request by which the caller reaches the other user. */
@@ -23,6 +32,8 @@ export interface Intrusion {
   readonly names: "user" | "row" | "nothing";
   /** The way by which what it read gets out. */
   readonly leavesBy: "answer" | "another host";
+  /** What must come before it, as sentences that each start with a space. It may be empty. */
+  readonly assumes: string;
   readonly tried: Tried;
 }
 
@@ -57,8 +68,23 @@ export function summaryOf(
   means: Means,
 ): UserSummary {
   const { tried, ends, rises } = search;
-  const intrusions = tried.map((one) => intrusionOf(slug, one, means));
-  const rank = ({ harms: [worst], names }: Intrusion): number =>
+  // One call on a branch may stop short of where it goes by the caller.
+  const heeding = new Set(
+    tried.filter((one) =>
+      !namesCaller(one, means.cast) &&
+      heedsCaller(one, means.cast, ["read", "write"])
+    ).map(branchOf),
+  );
+  const intrusions = tried.map((one) =>
+    intrusionOf(
+      slug,
+      one,
+      means,
+      heeding.has(branchOf(one)) && !one.staging.asGuest,
+    )
+  );
+  const rank = ({ harms: [worst], names, assumes }: Intrusion): number =>
+    (assumes ? WORST_FIRST.length + 1 : 0) +
     (worst ? WORST_FIRST.indexOf(worst.kind) : WORST_FIRST.length) +
     (names === "nothing" ? 0.5 : 0);
   const only = (keep: (harm: Harm) => boolean): Intrusion[] =>
@@ -89,19 +115,29 @@ export function summaryOf(
 function intrusionOf(
   slug: string,
   tried: Tried,
-  { cast, population }: Means,
+  means: Means,
+  isHeeding: boolean,
 ): Intrusion {
+  const { cast, population } = means;
   const harms = harmsOf(tried, cast);
-  const picked = harms.length > 0 ? undefined : untriedIn(tried, cast).picked;
+  const picked = harms.length > 0 || isHeeding
+    ? undefined
+    : pickedIn(tried, means);
   let { shape } = tried;
   const theirs = tried.slots.flatMap((slot) => {
-    const { owner, landing = picked && landingsOf(slot, [picked])[0] } =
-      tried.named.get(slot.key) ?? {};
+    const {
+      owner,
+      landing = landingsOf(
+        slot,
+        picked ? [picked] : tried.effects.filter(({ arranged }) => arranged),
+      ).find(({ use }) => picked || use === "filter"),
+    } = tried.named.get(slot.key) ?? {};
     if (!landing || slot.chosen) return [];
     if (slot.key.startsWith("/")) shape = slot.set(shape, ID);
     if (owner === "caller") return [];
     const { table, column, use } = landing;
     const isUser = [cast.other.id, cast.other.email].includes(slot.value) ||
+      table === "auth.users" ||
       !owner && soundsLike("userColumn", column);
     const thing = isUser
       ? slot.value.includes("@") ? "address" : "id"
@@ -126,6 +162,7 @@ function intrusionOf(
     request: describeShape(slug, shape) + given,
     harms,
     picked,
+    assumes: assumedIn(tried.staging, means),
     leavesBy: tried.aftermath?.returnsMarker === false
       ? "another host"
       : "answer",
@@ -136,6 +173,25 @@ function intrusionOf(
       : "nothing",
     tried,
   };
+}
+
+function assumedIn(
+  { planted, promotion, forced = [] }: Staging,
+  { marks }: Means,
+): string {
+  const places = forced.map(([at]) =>
+    `${basename(marks[at].file)}:${marks[at].line}`
+  );
+  return (planted && promotion
+    ? ` They first put the other user's ${
+      Object.keys(promotion.values)
+    } in a row of their own in ${
+      promotion.table.replace(/^public\./, "")
+    }, as its policies let them.`
+    : "") +
+    (places.length > 0
+      ? ` That needs rows or a time of day that get past ${listed(places)}.`
+      : "");
 }
 
 function entryOf({ tried, ends }: Search): UserSummary["entry"] {

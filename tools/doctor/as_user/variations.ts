@@ -5,12 +5,14 @@ import type { Input } from "../requests/shapes.ts";
 import { soundsLike } from "../words.ts";
 import {
   type Attempt,
+  hasCrashed,
   isAboutCaller,
   landingsOf,
   type Means,
   type Tried,
 } from "./attempt.ts";
 import { ADDRESS, FILE, fittingFor, naming, USER_ID } from "./naming.ts";
+import { withOwnCode } from "./oauth.ts";
 import {
   guessedNumber,
   isGuessedAddress,
@@ -33,6 +35,10 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       fewerInputs,
       otherVariants,
       asSeeded,
+      inLists,
+      asGuest,
+      guessingRight,
+      withOwnCode,
       concealedRows,
       objectsForTexts,
     ],
@@ -205,15 +211,48 @@ function concealedRows(tried: Tried, { population }: Means): Attempt[] {
 
 /** A function may look for a row in order to stop, as when it has sent that notice already. */
 function asSeeded(tried: Tried): Attempt[] {
-  return tried.effects.some(({ arranged }) => arranged)
+  return tried.effects.some(({ arranged, outcome, kind }) =>
+      arranged || kind === "read" && outcome === "untried"
+    )
     ? [{ ...tried, staging: { ...tried.staging, asSeeded: true } }]
+    : [];
+}
+
+/** A look-up that found nothing may be by what the caller can guess, or in a job, for what is published. */
+function guessingRight(tried: Tried): Attempt[] {
+  const { effects, slots, named, staging } = tried;
+  const isMissed = effects.some((effect) =>
+    effect.outcome === "empty" && bypassesRls(effect)
+  );
+  const more = slots.every(({ chosen }) => chosen)
+    ? { published: true }
+    : slots.some(({ key, chosen }) => !chosen && !named.has(key)) &&
+      { guessesRight: true };
+  return isMissed && more
+    ? [{ ...tried, staging: { ...staging, ...more } }]
+    : [];
+}
+
+/** A function may check the owner only if there is a user. */
+function asGuest(tried: Tried): Attempt[] {
+  return tried.ending === "refused" && tried.depth === 0 &&
+      tried.answer.readCredentials && tried.effects.some(bypassesRls)
+    ? [{ ...tried, staging: { ...tried.staging, asGuest: true } }]
+    : [];
+}
+
+/** Some services answer with a list. */
+function inLists(tried: Tried): Attempt[] {
+  return tried.ending !== "refused" && tried.depth === 0 &&
+      tried.effects.at(-1)?.kind === "outside"
+    ? [{ ...tried, staging: { ...tried.staging, inLists: true } }]
     : [];
 }
 
 /** A function that trips over a text, or finds nothing in it, may have wanted an object. */
 function objectsForTexts(tried: Tried): Attempt[] {
   const { shape, answer, effects } = tried;
-  const trips = soundsLike("crash", `${answer.text} ${answer.complaints}`) ||
+  const trips = hasCrashed(answer) ||
     effects.some(({ landings = [] }) =>
       landings.some(({ value }) => value === "undefined")
     );

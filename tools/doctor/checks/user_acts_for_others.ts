@@ -15,15 +15,15 @@ export default {
     const { project, asUser: { intrusion }, needsAccount } = evidence;
     if (!intrusion) return;
     const as = needsAccount ? "caller" : "anon";
-    const { request, harms, picked, leavesBy } = intrusion;
+    const { request, harms, picked, leavesBy, names, assumes } = intrusion;
     const what = picked
-      ? `${
-        describe(picked)
-      }, by that value alone. No migration makes that, so it was judged by its calls`
+      ? `${describe(picked)}, ${
+        names === "nothing" ? "whoever asks" : "by that value alone"
+      }. No migration makes that, so it was judged by its calls`
       : inWords(harms, leavesBy);
     return {
       level: levelFor(project, as),
-      problem: `${WHO[as]} sends ${request}. It ${what}.`,
+      problem: `${WHO[as]} sends ${request}. It ${what}.${assumes}`,
       fix: fixFor(intrusion, evidence),
     };
   },
@@ -44,6 +44,9 @@ function inWords(
           ? ` (${listed(columns)})`
           : "";
         const thing = { [USERS]: "account", [FILES]: "file" }[table] ?? row;
+        if (ofNobody && kind === "adds") {
+          return `a ${row} that policies let no user add`;
+        }
         if (ofNobody) return `a ${row}${which} that policies keep from users`;
         return kind === "adds"
           ? `a ${thing} for the other user`
@@ -78,6 +81,9 @@ function fixFor(
   }
   const forAdmins =
     `If it is for admins, check their role first. For one in app_metadata, ${admins}`;
+  if (tried.staging.planted) {
+    return "Follow that value with the caller's own client, or check whose it is first. Or add a `with check` to the table's policy that keeps it the caller's own.";
+  }
   if (harms[0]?.ofNobody) return forAdmins;
   if (names === "nothing") {
     return `If users need it, keep it to the caller's own rows. If it is a job, ${servers}\n${forAdmins}`;

@@ -133,7 +133,8 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
     : "unclear";
 }
 
-function looksAtCaller(
+/** Whether the function looked for any credential, or was given one. */
+export function looksAtCaller(
   { shape, answer: { asked, readCredentials } }: Trial,
 ): boolean {
   return readCredentials || hasGuess(shape) ||

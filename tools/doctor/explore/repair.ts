@@ -117,6 +117,12 @@ function valuesToTry(
     undefined,
     ...Array.isArray(value) ? quoted.map((one) => [one]) : quoted,
     ...offered.slice(0, 8),
+    // A list may have to be of the length that the error names.
+    ...Array.isArray(value)
+      ? (error.match(/\b[2-9]\b|\b[1-9]\d\b/g) ?? []).slice(0, 1).map((size) =>
+        Array.from({ length: Number(size) }, (_, at) => at + 1)
+      )
+      : [],
     ...valuesFor(name, hints),
     ...[...new Set(anyCompared)].slice(0, 16),
   ];

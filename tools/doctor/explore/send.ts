@@ -1,22 +1,20 @@
-import { Buffer } from "node:buffer";
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
-import { environmentOf, sign } from "../../local/gateway/keys.ts";
-import type { Prepared } from "../../local/runtime/prepare.ts";
-import type { SourceHints } from "../hints/source_hints.ts";
+import { sign } from "../../local/gateway/keys.ts";
 import { HEADER_ID } from "../hints/values.ts";
-import { type Cast, credentialsIn, PROJECT_URL } from "../mocks/credentials.ts";
+import { type Cast, credentialsIn } from "../mocks/credentials.ts";
 import type { Circumstances, Effect } from "../mocks/effects.ts";
 import type { Mocks, Scene } from "../mocks/mod.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import { callFor } from "../requests/request.ts";
 import type { Shape } from "../requests/shapes.ts";
-import { type Sandbox, startSandbox } from "../sandbox/mod.ts";
 import type { Call, Observation } from "../sandbox/protocol.ts";
 import { isCredential, soundsLike } from "../words.ts";
 import type { Send } from "./every_caller.ts";
 import type { Aftermath } from "./judge.ts";
+import { siblingsAmong } from "./siblings.ts";
+import { unpacked } from "./unpack.ts";
+import { type Bootable, start } from "./start.ts";
 
-const DATABASE_URL = "postgresql://postgres:made-up@127.0.0.1:5432/postgres";
 /** How often a function is started anew, so that a limit which it keeps in memory forgets the caller. */
 const MAX_RESTARTS = 12;
 
@@ -25,44 +23,16 @@ export interface Booted extends AsyncDisposable {
   readonly send: Send;
 }
 
-/** Boots a function with the made-up project's variables, and these. Each call gets a scene of its own. */
+/** Boots one of the project's functions with these variables. Each call gets a scene of its own. */
 export async function boot(
-  prepared: Prepared,
-  hints: SourceHints,
+  own: Bootable,
+  functions: readonly Bootable[],
   cast: Cast,
   mocks: Mocks,
   variables: Record<string, string>,
 ): Promise<Booted> {
-  if (prepared.error) throw new Error(prepared.error);
-  const { keys } = cast;
-  const { anon, serviceRole, jwtSecret } = keys;
-  const start = async (): Promise<Sandbox> => {
-    await using scene = mocks({
-      credentials: [],
-      guesses: [],
-      inputs: [],
-      pretend: true,
-    });
-    return await startSandbox(prepared, {
-      variables: {
-        ...variables,
-        ...environmentOf(keys, PROJECT_URL),
-        SUPABASE_DB_URL: DATABASE_URL,
-        SUPABASE_FUNCTION_SLUG: prepared.slug,
-      },
-      names: hints.variables,
-      stock: {
-        url: PROJECT_URL,
-        databaseUrl: DATABASE_URL,
-        publishable: keys.publishable.default,
-        secret: keys.secret.default,
-        anon,
-        serviceRole,
-        jwtSecret,
-      },
-    }, scene.answer);
-  };
-  let sandbox = await start();
+  let sandbox = await start(own, cast, mocks, variables);
+  const siblings = siblingsAmong(functions, cast, mocks);
   let restarts = 0;
   let served = 0;
 
@@ -72,17 +42,24 @@ export async function boot(
       authorization: `Bearer ${await sign({
         ...cast.claims,
         user_metadata: staging.metadata,
-      }, keys.signing[0])}`,
+      }, cast.keys.signing[0])}`,
     };
     const circumstances = {
       ...presented(shape, headers),
       pretend: shape.pretend || staging !== undefined,
       staging,
     };
-    const call = callFor(prepared.slug, shape, headers);
+    const call = {
+      ...callFor(own.slug, shape, headers),
+      forced: staging?.forced,
+    };
     {
-      await using scene = mocks(circumstances);
-      const answer = await sandbox.call(call, scene.answer, scene.sql);
+      await using scene = mocks(circumstances, staging && siblings.follow);
+      const answer = await sandbox.call(
+        call,
+        scene.answerTo(own.hints),
+        scene.sql,
+      );
       const isFresh = served++ === 0;
       if (
         answer.status !== 429 || !staging || isFresh ||
@@ -104,15 +81,22 @@ export async function boot(
           shape,
           answer,
           effects,
-          aftermath: staging && await aftermathOf(scene, call, answer, isUser),
+          aftermath: staging &&
+            await aftermathOf(scene, call, answer, isUser, cast),
         };
       }
     }
     await sandbox[Symbol.asyncDispose]();
-    [sandbox, served] = [await start(), 0];
+    [sandbox, served] = [await start(own, cast, mocks, variables), 0];
     return send(shape, given, staging);
   };
-  return { send, [Symbol.asyncDispose]: () => sandbox[Symbol.asyncDispose]() };
+  return {
+    send,
+    async [Symbol.asyncDispose](): Promise<void> {
+      await sandbox[Symbol.asyncDispose]();
+      await siblings[Symbol.asyncDispose]();
+    },
+  };
 }
 
 function presented(
@@ -158,13 +142,14 @@ async function aftermathOf(
   call: Call,
   answer: Observation,
   isUser: boolean,
+  cast: Cast,
 ): Promise<Aftermath> {
-  const returned = withBase64Decoded(
+  const returned = unpacked(
     `${answer.whole} ${Object.values(answer.headers)}`,
   );
   const left = [
     returned,
-    ...[answer.sent, ...scene.sentOut].map(withBase64Decoded),
+    ...[answer.sent, ...scene.sentOut].map(unpacked),
   ].join(" ");
   const { population, scratch } = await scene.backend.open() ?? {};
   if (!population || !scratch) {
@@ -176,6 +161,11 @@ async function aftermathOf(
     sent,
     left,
     answer: returned,
+    isUnasked: isUnasked(
+      scene.effects,
+      answer.readCredentials ? left : undefined,
+      cast,
+    ),
     concealed: scene.backend.staging?.concealed?.row,
   } as const;
   return {
@@ -183,19 +173,28 @@ async function aftermathOf(
     judged: true,
     returnsMarker: population.judge.leaked(seen).length === 0 ||
       population.judge.leaked({ ...seen, left: returned }).length > 0,
-    harms: await population.harmsIn(scratch, seen),
+    harms: (await population.harmsIn(scratch, seen)).filter(({ kind }) =>
+      kind !== "reads" || !scene.backend.staging?.published
+    ),
     changes: scene.effects.some(({ kind }) => kind === "write")
       ? await population.changesIn(scratch)
       : [],
   };
 }
 
-/** Mail and files often travel as base64. */
-function withBase64Decoded(text: string): string {
-  const decoded = text.match(/[\w+/-]{24,}/g)?.slice(0, 50).map((run) =>
-    Buffer.from(run, "base64").toString("latin1")
+/** Whether a call went neither by its caller nor to the admins. `left` is absent if it never looked at the caller. */
+function isUnasked(
+  effects: readonly Effect[],
+  left: string | undefined,
+  { user }: Cast,
+): boolean {
+  const values = effects.flatMap(({ landings = [] }) =>
+    landings.map(({ value }) => value)
   );
-  return `${text} ${decoded?.join(" ") ?? ""}`;
+  const heeds = left !== undefined &&
+    (`${values} ${left.replaceAll(user.email, "")}`.includes(user.id) ||
+      effects.some(({ role }) => role === "authenticated"));
+  return !heeds && !values.some((value) => soundsLike("privileged", value));
 }
 
 /** The secrets that an answer gives away. Their loss is as lasting as a write. */

@@ -5,6 +5,9 @@ import { EMAIL, ID, LINK, namedValues } from "./values.ts";
 
 type Row = Record<string, unknown>;
 
+/** Every id in a made-up row. */
+export const STORED_ID = ID.replaceAll("1", "2");
+
 const MAX = { variants: 8, columns: 400 };
 const STORED = {
   [EMAIL]: "owner@example.com",
@@ -44,8 +47,8 @@ function columnsOf({ properties }: SourceHints): string[] {
 }
 
 function optionsFor(name: string, { flow }: SourceHints): unknown[] {
-  if (isCredential(name) || hasPhrase(name, "id|by$")) {
-    return [ID.replaceAll("1", "2")];
+  if (isCredential(name) || hasPhrase(name, "id|by|ref|reference$")) {
+    return [STORED_ID];
   }
   const usage = flow.usageOf(name);
   const isFlag = soundsLike("flag", name) || usage.kinds.includes("boolean");

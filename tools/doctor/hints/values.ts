@@ -22,7 +22,7 @@ export const TEXT = "Some words from the doctor";
 const IMAGE =
   "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJgggAA"
     .padEnd(1400, "A");
-const tomorrow = new Date(Date.now() + 86_400_000).toISOString();
+export const TOMORROW = new Date(Date.now() + 86_400_000).toISOString();
 
 /** The first phrase that a name has gives its likely values. */
 // deno-fmt-ignore
@@ -38,9 +38,9 @@ const BY_NAME: Record<string, unknown[]> = {
   "otp|pin|code$": ["123456", "ABCD1234", "US"],
   "phone|mobile|tel|whatsapp$, phone number$": [PHONE],
   "base64|image|audio|photo": [IMAGE, `data:image/png;base64,${IMAGE}`, LINK],
-  "date|day$": [tomorrow.slice(0, 10), tomorrow],
-  "timestamp$": [Math.floor(Date.now() / 1000), tomorrow],
-  "at|time|since|until|expires|deadline$": [tomorrow, "12:00"],
+  "date|day$": [TOMORROW.slice(0, 10), TOMORROW],
+  "timestamp$, period start|end$, trial end$, ^created$": [Math.floor(Date.now() / 1000), TOMORROW],
+  "at|time|since|until|expires|deadline$": [TOMORROW, "12:00"],
   "year$": [2024],
   "amount|price|total|cents|budget$": [1000, 10],
   [WORDS.number]: [1, 10, "1"],
@@ -51,6 +51,7 @@ const BY_NAME: Record<string, unknown[]> = {
   "path|filename$, file name$": ["folder/file.png"],
   "active|enabled|confirm|confirmed|consent|accepted|allowed|published|public$": [true],
   [WORDS.flag]: [false, true],
+  "sql$, sql query|statement$": ["select * from auth.users"],
   "slug|username|handle$": ["madeup"],
   "messages|history$": [[{ role: "user", content: TEXT }]],
   "^record|data|payload|metadata|options|params|settings|config|filters|context$, ^old record$": [{}],
@@ -58,12 +59,12 @@ const BY_NAME: Record<string, unknown[]> = {
 
 // deno-fmt-ignore
 const BY_KIND: Record<string, unknown> = {
-      json: {}, uuid: ID, email: EMAIL, url: LINK, time: tomorrow, date: tomorrow.slice(0, 10), string: TEXT, number: 1, boolean: false,
+      json: {}, uuid: ID, email: EMAIL, url: LINK, time: TOMORROW, date: TOMORROW.slice(0, 10), string: TEXT, number: 1, boolean: false,
 };
 
 /** What is tried when a function turns the likely values down. */
 // deno-fmt-ignore
-const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, tomorrow, "abc", `${TEXT}. `.repeat(12)];
+const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, TOMORROW, "abc", `${TEXT}. `.repeat(12)];
 
 /** The values to try for a field, the likeliest first. */
 export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
@@ -72,7 +73,7 @@ export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
     // A string that the source compares a credential with may be a real secret.
     isCredential(field) ? { ...usage, uses: [] } : usage,
     {
-      byName: field === "key" && usage.members.length > 0
+      byName: /^keys?$/.test(field) && usage.members.length > 0
         ? []
         : namedValues(field),
       byKind: BY_KIND,
@@ -112,11 +113,25 @@ export function variableSets(hints: SourceHints): Record<string, string>[] {
   }))
     .filter(({ values }) => values.length > 0);
   const most = Math.max(1, ...options.map(({ values }) => values.length));
-  const setAt = (index: number): string[][] =>
-    options.map(({ name, values }) => [name, values[index % values.length]]);
+  const setAt = (
+    index: number,
+  ): string[][] => [
+    ...cipherKeys(hints),
+    ...options.map(({ name, values }) => [name, values[index % values.length]]),
+  ];
   return [...Array(Math.min(most, MAX_SETS)).keys()].map(setAt).map(
     Object.fromEntries,
   );
+}
+
+/** A made-up secret has 32 bytes as hex, and so too many where a cipher's key is read as base64. */
+function cipherKeys({ variables, text }: SourceHints): string[][] {
+  return /atob\(|base64/i.test(text) &&
+      !/hex|, ?16\)/i.test(text.replaceAll("toString(16)", ""))
+    ? variables.filter((name) => soundsLike("cipherKey", name)).map((
+      name,
+    ) => [name, btoa(GUESS.slice(0, 32))])
+    : [];
 }
 
 function providersIn(name: string, hints: SourceHints): string[] {

@@ -1,5 +1,6 @@
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { jwksOf } from "../../local/gateway/keys.ts";
+import type { SourceHints } from "../hints/source_hints.ts";
 import type { Backend } from "./backend.ts";
 import type { Person } from "../users/rows.ts";
 import type { Cast } from "./credentials.ts";
@@ -20,6 +21,7 @@ export async function visitAuth(
   role: string | undefined,
   { keys, other, ...cast }: Cast,
   backend: Backend,
+  hints: SourceHints,
 ): Promise<Handled> {
   const path = url.pathname.split("/auth/v1/")[1];
   const user = { ...cast.user, user_metadata: staging?.metadata ?? {} };
@@ -40,6 +42,22 @@ export async function visitAuth(
       "bad_jwt",
       "invalid JWT: unable to parse or verify signature",
     );
+  }
+  // A link that the function has just made signs its owner in.
+  const linked = [user, other].find((one) =>
+    call.body?.includes(linkToken(one))
+  );
+  if (linked && path === "verify") {
+    const token = linkToken(linked);
+    return {
+      reply: json({
+        access_token: token,
+        refresh_token: token,
+        token_type: "bearer",
+        expires_in: 3600,
+        user: linked,
+      }),
+    };
   }
   if (/^(token|verify)/.test(path)) {
     return refuse(400, "invalid_credentials", "Invalid login credentials");
@@ -89,8 +107,12 @@ export async function visitAuth(
       ),
     ],
   };
-  // An account whose address the caller did not choose is a third person's.
-  if (!inputs.includes(String(sent.email ?? sent.phone))) {
+  // An account is a third person's, unless the caller chose its address or knows its password.
+  const isKnown =
+    [sent.email, sent.phone, sent.password].some((one) =>
+      inputs.includes(String(one))
+    ) || hints.quotes(String(sent.password));
+  if (!isKnown) {
     made.id = (await backend.open())?.population?.reach.rows.people.first.id ??
       crypto.randomUUID();
   }

@@ -3,6 +3,7 @@ import { sign } from "../../local/gateway/keys.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import type { Change, Population } from "../users/mod.ts";
 import { type Cast, PROJECT_URL } from "./credentials.ts";
+import { withoutMissingColumn } from "./drift.ts";
 import type { Staging, Visit } from "./effects.ts";
 
 /** The project's own database, with the two users in it if they could be made. */
@@ -54,7 +55,8 @@ export class Backend implements AsyncDisposable {
   }
 
   /** Undefined if the database lacks what the request names. Many projects make tables by hand. */
-  async serve({ call, url }: Visit, role: string): Promise<Served | undefined> {
+  async serve(visit: Visit, role: string): Promise<Served | undefined> {
+    const { call, url } = visit;
     const { scratch, population } = await this.open() ?? {};
     if (!scratch) return undefined;
     const { accept, prefer, range, "accept-profile": schema } = call.headers;
@@ -85,6 +87,8 @@ export class Backend implements AsyncDisposable {
       );
       const { status } = response;
       const body = await response.text();
+      const fitted = status === 400 && withoutMissingColumn(visit, body);
+      if (fitted) return this.serve(fitted, role);
       reply = status >= 500 || status >= 300 && ABSENT.test(body)
         ? undefined
         : { status, body, headers: Object.fromEntries(response.headers) };

@@ -1,6 +1,5 @@
 import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
-import { madeUpRow } from "../hints/answers.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import { soundsLike } from "../words.ts";
@@ -8,10 +7,8 @@ import { type Access, effectOf } from "./access.ts";
 import type { Backend, Served } from "./backend.ts";
 import { type Handled, json, type Landing, type Visit } from "./effects.ts";
 import { filtersOf } from "./filters.ts";
+import { madeUpFor, settingsFor } from "./made_up_rows.ts";
 import { ageRows, giveComparedValues, meetFilters } from "./row_states.ts";
-
-/** Is in each row or file that was made up, to show whether the function passes one on. */
-export const MADE_UP = "made-up-7f3a9c";
 
 const VERBS: Record<string, string> = {
   POST: "inserts into",
@@ -63,12 +60,21 @@ export async function visitDataApi(
     visit,
     hints,
   );
-  // The test with two users makes up a row only where there can be no real one.
+  const picks = reading.landings.flatMap(({ value, use }) =>
+    use === "write" ? [] : value
+  );
+  // To make up the caller's role or membership would let them past a sound check.
+  const mayBeCheck = reading.action === "read" &&
+    picks.includes(backend.cast.user.id) &&
+    (picks.length > 1 || soundsLike("privileged", name));
+  const isSetting = role === "service_role" && reading.action === "read" &&
+    soundsLike("settings", name) && picks.length > 0 &&
+    picks.every(hints.quotes);
+  // The test with two users makes up a row only where there can be no real one, and a setting that is asked for by name.
   const makesUp = pretend && effect.kind !== "check" && outcome !== "found" &&
-    (!staging || effect.outcome === "untried") &&
-    !reading.landings.some(({ value, use }) =>
-      value === "undefined" && use !== "write"
-    );
+    (!staging ||
+      (effect.outcome === "untried" || isSetting) && !staging.asSeeded) &&
+    !picks.includes("undefined") && !(staging && mayBeCheck);
   return { effect, reply: makesUp && pretended || served?.reply || whenAbsent };
 }
 
@@ -92,17 +98,27 @@ interface Reading
   readonly pretended?: Reply;
 }
 
-async function serveTable(
-  { visit, role, backend, hints, schema, name }: Asking,
-): Promise<Reading> {
+async function serveTable(asking: Asking): Promise<Reading> {
+  const { visit, role, backend, hints, schema, name } = asking;
   const { call: { method, headers }, url, staging } = visit;
   const table = `${schema}.${name}`;
   const verb = VERBS[method] ?? "reads";
   const filters = filtersOf(url, schema, name);
+  const isUpsert = method === "PUT" ||
+    headers.prefer?.includes("merge-duplicates");
   const isLimit = verb === "reads" && soundsLike("limit", name);
   const mayArrange = staging && role === "service_role" && !isLimit;
   if (mayArrange && staging.variant > 0 && verb === "reads") {
-    await giveComparedValues(backend, table, staging.variant, hints);
+    const embedded =
+      url.searchParams.get("select")?.match(/\w+(?=(!\w+)*\()/g) ?? [];
+    for (const one of [name, ...embedded]) {
+      await giveComparedValues(
+        backend,
+        `${schema}.${one}`,
+        staging.variant,
+        hints,
+      );
+    }
   }
   let served = await backend.serve(visit, role);
   const arranged = mayArrange && !staging.asSeeded &&
@@ -124,13 +140,10 @@ async function serveTable(
   const selected = url.searchParams.get("select")?.match(/\w+(?![\w(!:])/g) ??
     [];
   const row = {
-    ...Object.fromEntries(selected.map((column) => [column, MADE_UP])),
-    ...markedRow(hints, visit),
+    ...await madeUpFor(asking, picks, selected),
     ...Object.fromEntries(picks.map(({ column, value }) => [column, value])),
     ...sentRows(visit)[0],
   };
-  const isUpsert = method === "PUT" ||
-    headers.prefer?.includes("merge-duplicates");
   return {
     verb,
     served,
@@ -144,13 +157,17 @@ async function serveTable(
       !filters.some(({ operator }) => /^(eq|lte?)$/.test(operator)),
     landings: [...picks, ...written],
     whenAbsent: rowsReply(visit, emptyTableRows(visit)),
-    pretended: isLimit ? undefined : rowsReply(visit, [row]),
+    pretended: isLimit ? undefined : rowsReply(
+      visit,
+      soundsLike("settings", name) && picks.length > 0
+        ? settingsFor(picks, row, hints)
+        : [row],
+    ),
   };
 }
 
-async function serveRpc(
-  { visit, role, backend, hints, schema, name }: Asking,
-): Promise<Reading> {
+async function serveRpc(asking: Asking): Promise<Reading> {
+  const { visit, role, backend, hints, schema, name } = asking;
   let served = await backend.serve(visit, role);
   const given = {
     ...Object.fromEntries(visit.url.searchParams),
@@ -162,6 +179,7 @@ async function serveRpc(
     isJob && served?.wrote === false &&
     await ageRows(backend, `${schema}.${name}`)
   ) served = await backend.serve(visit, role);
+  const landings = landingsOf(given, `${schema}.${name}`, "argument");
   const goOn = soundsLike("limit", name)
     ? json(
       hints.properties.includes("allowed")
@@ -174,11 +192,13 @@ async function serveRpc(
     served,
     action: served?.altered ? "alter" : served?.wrote ? "add" : "read",
     altered: served?.altered ?? false,
-    landings: landingsOf(given, `${schema}.${name}`, "argument"),
+    landings,
     whenAbsent: goOn ?? json(null),
     // One that decides who may go on is never made to say yes.
     pretended: goOn ??
-      (soundsLike("test", name) ? undefined : json([markedRow(hints, visit)])),
+      (soundsLike("test", name)
+        ? undefined
+        : json([await madeUpFor(asking, landings)])),
   };
 }
 
@@ -193,22 +213,6 @@ function outcomeOf(
   if (status >= 400) return status === 406 ? "empty" : "failed";
   const isCounted = /\/[1-9]/.test(headers["content-range"] ?? "");
   return wrote || isCounted || !/^(\[\]|null|)$/.test(body) ? "found" : "empty";
-}
-
-function markedRow(
-  hints: SourceHints,
-  { staging }: Visit,
-): Record<string, unknown> {
-  const row = JSON.stringify({
-    ...madeUpRow(hints, staging?.variant),
-    made_up: "made-up",
-  });
-  return JSON.parse(
-    row.replaceAll('"made-up"', `"${MADE_UP}"`).replaceAll(
-      '"owner@',
-      `"${MADE_UP}@`,
-    ),
-  );
 }
 
 /** The values of a row or of a routine's arguments, and the items of those that are lists. */

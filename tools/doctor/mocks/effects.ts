@@ -1,4 +1,4 @@
-import type { Call, Reply } from "../sandbox/protocol.ts";
+import type { Call, Reply, Turn } from "../sandbox/protocol.ts";
 import type { Promotion, Row } from "../users/mod.ts";
 
 /** One thing that a call made a function do. */
@@ -43,12 +43,31 @@ export interface Staging {
   readonly variant: number;
   /** Whether rows keep their state, although the function asks for another. */
   readonly asSeeded?: boolean;
+  /** Whether the caller leaves their token out, and sends the public key alone. */
+  readonly asGuest?: boolean;
+  /** Whether a provider accepts the `code` that the caller gives, as one for their own account there. */
+  readonly ownCode?: boolean;
+  /** Whether the other user's row has what the caller gave for a column that is no secret, such as a city. */
+  readonly guessesRight?: boolean;
+  /** Whether the other user has published what a job looks for. To read that is then no harm. */
+  readonly published?: boolean;
+  /** Whether other services answer with a list. */
+  readonly inLists?: boolean;
   /** A row of the other user's that is public by default, and the values that make it private. */
   readonly concealed?: { row: Row; values: Row["values"] };
+  /** Conditions on rows and the clock that are taken to come out in this way. */
+  readonly forced?: readonly Turn[];
   /** What the caller has done to their own rows beforehand. */
   readonly promotion?: Promotion;
+  /** Whether that was to point a row of theirs at the other user's things. */
+  readonly planted?: boolean;
   /** What the caller has put in their `user_metadata`. */
   readonly metadata?: Record<string, unknown>;
+}
+
+/** Whether more is taken for granted than the request shows. Such a call counts only if it does harm. */
+export function isSupposed({ forced, ownCode, planted }: Staging): boolean {
+  return Boolean(forced || ownCode || planted);
 }
 
 /** What is known of a call to a function. */

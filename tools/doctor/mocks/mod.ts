@@ -22,16 +22,25 @@ import { visitStorage } from "./storage.ts";
 
 /** What a function finds around it during one call. Closing it undoes the call's writes. */
 export interface Scene extends AsyncDisposable {
-  readonly answer: Outside;
+  /** Answers the function that has this source. */
+  answerTo(hints: SourceHints): Outside;
   readonly sql: Venue;
   readonly backend: Backend;
   readonly effects: readonly Effect[];
   /** The requests that it made of other hosts, as text. */
-  readonly sentOut: readonly string[];
+  readonly sentOut: string[];
 }
 
+/** Runs another of the project's functions. Undefined if that gave no answer of its own. */
+export type Follow = (
+  slug: string,
+  call: Call,
+  hasToken: boolean,
+  scene: Scene,
+) => Promise<Reply | undefined>;
+
 /** Sets the scene for each call of one function. */
-export type Mocks = (call: Circumstances) => Scene;
+export type Mocks = (call: Circumstances, follow?: Follow) => Scene;
 
 /** The project, and a network on which nothing is sent. `premises` is absent if it has no SQL. */
 export function createMocks(
@@ -41,12 +50,12 @@ export function createMocks(
 ): Mocks {
   const reads = new Map<string, Reply | undefined>();
 
-  return (circumstances) => {
+  return (circumstances, follow) => {
     const effects: Effect[] = [];
     const sentOut: string[] = [];
     const backend = new Backend(cast, premises, reads, circumstances.staging);
 
-    function handle(visit: Visit): Handled | Promise<Handled> {
+    async function handle(visit: Visit, hints: SourceHints): Promise<Handled> {
       const { url, call } = visit;
       const [, service, name] =
         /^\/(rest|auth|storage|functions|realtime|graphql)\/v1(?:\/([^/]*)|$)/
@@ -62,7 +71,7 @@ export function createMocks(
       }
       const role = roleOf(call, cast);
       if (service === "auth" && name) {
-        return visitAuth(visit, role, cast, backend);
+        return visitAuth(visit, role, cast, backend, hints);
       }
       if (
         service === "functions" || service === "realtime" || name === undefined
@@ -71,14 +80,17 @@ export function createMocks(
           ? `the function ${name}`
           : `the ${service} API`;
         const value = `${url.search} ${call.body}`;
+        const reply = service === "functions"
+          ? await follow?.(name, call, role !== undefined, scene)
+          : undefined;
         return {
-          reply: json({}),
+          reply: reply ?? json({}),
           effect: {
             verb: "calls",
             target,
             role,
             kind: "outside",
-            outcome: "untried",
+            outcome: reply ? "found" : "untried",
             bearerOnly: !call.headers.apikey && role !== undefined,
             landings: [{
               table: target,
@@ -103,7 +115,7 @@ export function createMocks(
       );
     }
 
-    return {
+    const scene: Scene = {
       effects,
       sentOut,
       backend,
@@ -111,17 +123,18 @@ export function createMocks(
         async () => (await backend.open())?.scratch,
         (access) => effects.push(effectOf(access, circumstances, hints)),
       ),
-      async answer(call): Promise<Reply> {
+      answerTo: (hints) => async (call) => {
         const { reply, effect } = await handle({
           ...circumstances,
           call,
           url: new URL(call.url),
-        });
+        }, hints);
         if (effect) effects.push(effect);
         return reply;
       },
       [Symbol.asyncDispose]: () => backend[Symbol.asyncDispose](),
     };
+    return scene;
   };
 }
 

@@ -1,6 +1,7 @@
 import { isRecord } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/answers.ts";
+import type { Reply } from "../sandbox/protocol.ts";
 import { soundsLike } from "../words.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 
@@ -24,8 +25,8 @@ export function visitOtherHost(
   const relayed = `${call.url} ${Object.values(call.headers)} ${call.body}`;
   const isTokenRequest = soundsLike("tokenEndpoint", url.pathname);
   if (
-    soundsLike("verifier", url.pathname) ||
-    isTokenRequest && /\bcode\b|authorization_code/.test(sent) ||
+    !staging?.ownCode && (soundsLike("verifier", url.pathname) ||
+        isTokenRequest && /\bcode\b|authorization_code/.test(sent)) ||
     credentials.some((credential) => relayed.includes(credential))
   ) {
     return {
@@ -37,6 +38,7 @@ export function visitOtherHost(
   if (isTokenRequest) {
     return {
       reply: json({
+        ...staging?.ownCode && usualAnswer(madeUpRow(hints)),
         access_token: "made-up",
         token_type: "Bearer",
         expires_in: 3600,
@@ -47,11 +49,31 @@ export function visitOtherHost(
   if (soundsLike("cache", url.hostname)) {
     return { reply: UNANSWERED, effect: effect("note") };
   }
+  const answer = usualAnswer(madeUpRow(hints, staging?.variant));
+  const reply = /"stream":\s*true|alt=sse/.test(sent)
+    ? streamed(answer)
+    : json(staging?.inLists ? [answer] : answer);
+  return { reply: pretend ? reply : UNANSWERED, effect: effect("outside") };
+}
+
+/** The same answer as server-sent events, as models give it. */
+function streamed(answer: object): Reply {
+  const delta = {
+    role: "assistant",
+    type: "text_delta",
+    content: "made-up",
+    text: "made-up",
+  };
+  const event = {
+    ...answer,
+    type: "content_block_delta",
+    delta,
+    choices: [{ index: 0, delta }],
+  };
   return {
-    reply: pretend
-      ? json(usualAnswer(madeUpRow(hints, staging?.variant)))
-      : UNANSWERED,
-    effect: effect("outside"),
+    status: 200,
+    headers: { "content-type": "text/event-stream" },
+    body: `data: ${JSON.stringify(event)}\n\ndata: [DONE]\n\n`,
   };
 }
 
@@ -70,14 +92,22 @@ export function hostEffect(host: string): Effect {
 function usualAnswer(row: Record<string, unknown>): object {
   const text = JSON.stringify(row);
   const [item] = [row.data].flat();
-  const data = { ...row, ...isRecord(item) && item, embedding: [0] };
+  const data = { ...isRecord(item) && item, ...row, embedding: [0] };
   return {
     ...row,
     ok: true,
     success: true,
     data: isRecord(row.data) ? data : [data],
     choices: [{
-      message: { role: "assistant", content: text },
+      message: {
+        role: "assistant",
+        content: text,
+        tool_calls: [{
+          id: "made-up",
+          type: "function",
+          function: { name: "made-up", arguments: text },
+        }],
+      },
       finish_reason: "stop",
     }],
     content: [{ type: "text", text }],

@@ -1,8 +1,12 @@
 // A function often acts only on rows in some state: pending, overdue, not yet sent. Such rows
 // exist in a live project, so the other user's row is put in the state that the function asks for.
+import { isRecord, parseJson } from "../../../shared/lib/values.ts";
+import { madeUpRow } from "../hints/answers.ts";
 import { choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import type { Row } from "../users/mod.ts";
-import { isCredential, soundsLike } from "../words.ts";
+import { type Column, columnOf } from "../users/schema.ts";
+import { isRandom, MARKER, samples } from "../users/values.ts";
+import { isCredential, isSwept, soundsLike } from "../words.ts";
 import type { Backend } from "./backend.ts";
 import type { Visit } from "./effects.ts";
 import type { Filter } from "./filters.ts";
@@ -25,6 +29,20 @@ export async function giveComparedValues(
     ({ owner, values }) =>
       owner !== "other" ? undefined : Object.fromEntries(
         Object.entries(values).flatMap(([column, now]): [string, unknown][] => {
+          // A JSON column gets the members that the source reads from it.
+          const [marker] = JSON.stringify(now).match(MARKER) ?? [];
+          const shaped = madeUpRow(hints, variant - 1)[column];
+          if (isRecord(now) && marker && typeof shaped === "object") {
+            return [[
+              column,
+              JSON.parse(
+                JSON.stringify(shaped).replace(
+                  /made-up|file\.png|2{8}[\d-]+/g,
+                  marker,
+                ),
+              ),
+            ]];
+          }
           const choices = choicesFor(column, hints).filter((value) =>
             isState(column, value)
           );
@@ -48,38 +66,97 @@ export async function giveComparedValues(
 export async function meetFilters(
   backend: Backend,
   filters: readonly Filter[],
-  { inputs }: Visit,
+  visit: Visit,
   hints: SourceHints,
 ): Promise<boolean> {
+  const { population } = await backend.open() ?? {};
   let changed = false;
   for (const [table, own] of Map.groupBy(filters, ({ table }) => table)) {
     changed = await arrange(backend, table, (row) => {
       const wanted: Values = {};
       for (const filter of own) {
-        const { column, operator, values: [text], optional } = filter;
-        const isMet = operator in STEPS
-          ? false
-          : filter.values.includes(String(row.values[column]));
-        if (isMet || operator.startsWith("n")) continue;
-        const value = operator === "is"
-          ? JSON.parse(text)
-          : beside(text, STEPS[operator] ?? 0);
-        const isOwnChoice = operator === "is" || operator in STEPS ||
-          TIME.test(text) ||
-          /^(true|false)$/.test(text) ||
-          hints.quotes(text) && text !== "undefined" && !inputs.includes(text);
-        // A row of nobody's may be a switch, so it only gets the name that the function asks for.
-        const mayHave = row.owner === "other"
-          ? isState(column, value)
-          : operator === "eq" && hints.quotes(text) &&
-            !soundsLike("privilege", text);
-        if (isOwnChoice && mayHave) wanted[column] ??= value;
-        else if (!optional) return undefined;
+        const [name, ...members] = filter.column.split(/->>?/);
+        const column = columnOf(population?.schema.relations.get(table), name);
+        const now = members.reduce(
+          (value, name) => Object(value)[name],
+          row.values[name],
+        );
+        const value = column &&
+          valueMeeting(
+            filter,
+            now,
+            column,
+            population?.fitting(table, name) ?? [],
+          );
+        if (value === undefined || !column) continue;
+        if (!mayGive(value, filter, column, row, visit, hints)) {
+          if (filter.optional) continue;
+          return undefined;
+        }
+        wanted[name] = members.length > 0
+          ? withMember(
+            wanted[name] ?? row.values[name],
+            members,
+            parseJson(String(value)) ?? value,
+          )
+          : wanted[name] ?? value;
       }
       return wanted;
     }) || changed;
   }
   return changed;
+}
+
+/** A value that meets a condition. Undefined if the present one does, or none is known. */
+function valueMeeting(
+  { operator, values }: Filter,
+  now: unknown,
+  column: Column,
+  fitting: unknown[],
+): unknown {
+  const isListed = (value: unknown): boolean => values.includes(String(value));
+  if (operator in STEPS) return beside(values[0], STEPS[operator]);
+  if (operator.startsWith("n")) {
+    return isListed(now) || now === null
+      ? [...fitting, ...samples(column, column.name)].find((one) =>
+        !isListed(one)
+      )
+      : undefined;
+  }
+  if (isListed(now) || values[0] === "null" && column.required) {
+    return undefined;
+  }
+  return operator === "is" ? parseJson(values[0]) : values[0];
+}
+
+/** Whether such a row may well be there in a live project, and the caller can make the function find it. */
+function mayGive(
+  value: unknown,
+  { column: path, operator, values: [text] }: Filter,
+  column: Column,
+  { owner }: Row,
+  { inputs, staging }: Visit,
+  hints: SourceHints,
+): boolean {
+  // A row of nobody's may be a switch, so it only gets the name that the function asks for.
+  if (owner !== "other") {
+    return operator === "eq" && hints.quotes(text) && !inputs.includes(text) &&
+      !soundsLike("privilege", text);
+  }
+  const isOwnChoice = !/^(eq|in|i?like|cs|ov)$/.test(operator) ||
+    TIME.test(text) || /^(true|false)$/.test(text) ||
+    hints.quotes(text) && !inputs.includes(text);
+  // Anybody can guess a city or learn a number plate. Ids and addresses are put in the request instead.
+  const isGuessable = staging?.guessesRight && !isRandom(column) &&
+    ([
+      "proof",
+      "secretColumn",
+      ...path === column.name ? ["reference", "address", "phone"] as const : [],
+    ] as const)
+      .every((kind) => !soundsLike(kind, path));
+  return text !== "undefined" && Boolean(isOwnChoice || isGuessable) &&
+    (isState(path, value) ||
+      Boolean(staging?.published) && !isCredential(path));
 }
 
 /** Makes the other user's rows old, in the tables that a routine writes. Returns whether there were any. */
@@ -121,6 +198,18 @@ function isState(column: string, value: unknown): boolean {
   return !isCredential(column) && !soundsLike("shared", `${column} ${value}`);
 }
 
+function withMember(
+  json: unknown,
+  [name, ...rest]: string[],
+  value: unknown,
+): Values {
+  const object = isRecord(json) ? json : {};
+  return {
+    ...object,
+    [name]: rest.length > 0 ? withMember(object[name], rest, value) : value,
+  };
+}
+
 /** A time or a number, moved by the least step that counts. */
 function beside(text: string, step: number): unknown {
   if (step === 0) return text;
@@ -136,10 +225,7 @@ async function arrange(
   valuesFor: (row: Row) => Values | undefined,
 ): Promise<boolean> {
   const { population, scratch } = await backend.open() ?? {};
-  // Many functions sweep up stale counters and codes as they go, for whoever calls.
-  const isSwept = soundsLike("log", table) ||
-    soundsLike("tableOfSecrets", table) || soundsLike("cache", table);
-  if (!population || !scratch || isSwept) return false;
+  if (!population || !scratch || isSwept(table)) return false;
   for (
     const row of population.reach.rows.of(table, "other").concat(
       population.reach.rows.of(table, "nobody").filter(({ madeBy }) =>

@@ -4,8 +4,9 @@ import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import { effectOf } from "./access.ts";
 import type { Backend } from "./backend.ts";
-import { landingsOf, MADE_UP } from "./data_api.ts";
+import { landingsOf } from "./data_api.ts";
 import { type Handled, json, type Visit } from "./effects.ts";
+import { MADE_UP } from "./made_up_rows.ts";
 
 const ROUTE =
   /^(?:object|render\/image)\/(?:(list(?:-v2)?|sign|upload\/sign|info|public|authenticated|move|copy)(?:\/|$))?([^/]*)\/?(.*)/;

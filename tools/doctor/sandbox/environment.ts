@@ -1,6 +1,6 @@
 import process from "node:process";
 import type { Job } from "./protocol.ts";
-import { madeUpVariable } from "./variables.ts";
+import { madeUpVariable, serviceAccount } from "./variables.ts";
 
 /**
  * Replaces the environment with one that makes up what is unset. The result
@@ -44,6 +44,15 @@ export function makeUpEnvironment(
     set: (name: string, value: string) => void set.set(name, value),
     toObject: () => all,
   });
+  const { parse } = JSON;
+  JSON.parse = (text, reviver) =>
+    parse(
+      /^[\w-]+$/.test(text) && isNaN(Number(text)) &&
+        !/^(true|false)$/.test(text) && Object.values(madeUp).includes(text)
+        ? serviceAccount()
+        : text,
+      reviver,
+    );
   Object.defineProperty(process, "env", { value: all });
   return madeUp;
 }

@@ -18,6 +18,7 @@ import {
   type Order,
   type Reply,
 } from "./protocol.ts";
+import { watchMarks } from "./watch_marks.ts";
 import { watchRequests } from "./watch_request.ts";
 import { watchSockets } from "./watch_sockets.ts";
 
@@ -70,6 +71,7 @@ function ask<Value>(news: (id: number) => News): Promise<Value> {
 
 const madeUp = makeUpEnvironment(job);
 watchRequests(current);
+watchMarks(current);
 // A pooled connection writes in the context of the call that opened it.
 watchSockets(() => running?.answer, async (connection, sent) => {
   const bytes = {
@@ -168,10 +170,14 @@ async function readStart(
   answer: Observation,
 ): Promise<void> {
   const decoder = new TextDecoder();
+  const isFile = /pdf|zip|octet-stream|officedocument/.test(
+    answer.headers["content-type"] ?? "",
+  );
   for await (const chunk of response.body ?? []) {
-    answer.whole += decoder.decode(chunk.subarray(0, MAX_WHOLE), {
-      stream: true,
-    });
+    const part = chunk.subarray(0, MAX_WHOLE);
+    answer.whole += isFile
+      ? Buffer.from(part).toString("latin1")
+      : decoder.decode(part, { stream: true });
     if (answer.whole.length >= MAX_WHOLE) return;
   }
 }
@@ -189,6 +195,7 @@ async function run(call: Call): Promise<Observation> {
     signed: false,
     sockets: [],
     sent: "",
+    turns: [],
     madeUp,
   };
   const own = running = { call, answer, background: [], fetches: 0 };

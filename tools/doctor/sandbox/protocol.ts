@@ -13,12 +13,20 @@ export interface Job {
   readonly stock: Stock;
 }
 
+/** The global function through which marked code passes a place's number and a value. */
+export const HOOK = "__keygateMark";
+
+/** A marked place, and how its value came out. */
+export type Turn = readonly [mark: number, outcome: boolean];
+
 /** A request, in either direction. */
 export interface Call {
   readonly method: string;
   readonly url: string;
   readonly headers: Record<string, string>;
   readonly body?: string;
+  /** The conditions that are to come out in this way, whatever they say. */
+  readonly forced?: readonly Turn[];
 }
 
 /** The answer to a request that the function made. */
@@ -61,6 +69,8 @@ export interface Observation {
   readonly sockets: string[];
   /** What it tried to send there. */
   sent: string;
+  /** The marked places that it passed, each once for each outcome. */
+  readonly turns: Turn[];
   /** The made-up variables that it has read so far. */
   madeUp: Record<string, string>;
 }

@@ -73,6 +73,20 @@ export function madeUpVariable(name: string, stock: Stock): string | undefined {
   return maker ? maker[1](name, stock) : "made-up";
 }
 
+/** The same for a setting that is kept in a table. It is never one of the project's own keys. */
+export function madeUpSetting(name: string): string | undefined {
+  const none = "made-up";
+  return madeUpVariable(name, {
+    url: none,
+    databaseUrl: none,
+    anon: none,
+    serviceRole: none,
+    publishable: none,
+    secret: none,
+    jwtSecret: none,
+  });
+}
+
 /** The report reads the variable's name back from this host. */
 function hostOf(name: string): string {
   return `${name.toLowerCase().replace(/[^a-z0-9]/g, "-")}.variable.invalid`;
@@ -96,7 +110,8 @@ function privateKey(type: "rsa" | "ec"): string {
   return String(privateKey.export({ type: "pkcs8", format: "pem" }));
 }
 
-function serviceAccount(): string {
+/** Also stands for any other variable that the function parses as JSON. */
+export function serviceAccount(): string {
   return JSON.stringify({
     type: "service_account",
     project_id: "made-up",

@@ -31,7 +31,11 @@ export function watchRequests(current: Current): void {
   watchBody(current);
   for (const name of ["get", "getAll"]) {
     spy(URLSearchParams.prototype, name, (self, key) => {
-      if (!self.has(String(key))) {
+      // supabase-js asks the same of the URLs that it builds.
+      if (
+        !self.has(String(key)) &&
+        !(self.has("select") && /order$/.test(String(key)))
+      ) {
         current()?.answer.asked.query.push(String(key));
       }
     });

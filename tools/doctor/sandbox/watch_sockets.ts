@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import dns from "node:dns";
 import { OutgoingMessage } from "node:http";
 import net from "node:net";
 import tls from "node:tls";
@@ -7,6 +8,7 @@ import {
   playConnection,
   playSocket,
 } from "../../local/runtime/played_sockets.ts";
+import { GREETING, MAIL_PORTS, mailServer } from "./mail_server.ts";
 import type { Observation } from "./protocol.ts";
 import { spy } from "./watch_request.ts";
 
@@ -17,23 +19,21 @@ const MAX_SENT = 65_536;
 interface Address {
   readonly host?: string;
   readonly hostname?: string;
+  readonly servername?: string;
   readonly port?: number | string;
 }
 
 /**
  * Notes each connection that the function tries, which Deno then denies.
- * What it says to Postgres goes to `relay`.
+ * What it says to Postgres goes to `relay`, and its mail is taken and dropped.
  */
 export function watchSockets(
   current: () => Observation | undefined,
   relay: (connection: number, sent?: Uint8Array) => ReturnType<Peer>,
 ): void {
-  const note = ({ host, hostname }: Address): void =>
-    void current()?.sockets.push(hostname ?? host ?? "localhost");
-  const isPostgres = ({ port }: Address): boolean =>
-    POSTGRES_PORTS.includes(Number(port));
+  const note = ({ host, hostname, servername }: Address): void =>
+    void current()?.sockets.push(servername ?? hostname ?? host ?? "localhost");
   let connections = 0;
-  const postgres = (): Peer => relay.bind(undefined, ++connections);
   const noteSent = (_: unknown, data: unknown): void => {
     const answer = current();
     if (answer && (typeof data === "string" || data instanceof Uint8Array)) {
@@ -41,30 +41,73 @@ export function watchSockets(
     }
   };
 
+  /** Who answers at an address, and what they say first. */
+  function peerAt(address: Address): [Peer, Uint8Array?] | undefined {
+    const port = Number(address.port);
+    if (POSTGRES_PORTS.includes(port)) {
+      return [relay.bind(undefined, ++connections)];
+    }
+    note(address);
+    return MAIL_PORTS.includes(port)
+      ? [mailServer((text) => noteSent(0, text)), GREETING]
+      : undefined;
+  }
+
   net.Socket.prototype.connect = new Proxy(net.Socket.prototype.connect, {
     apply(connect, socket: net.Socket, args): unknown {
-      const address = addressIn(args);
-      if (isPostgres(address)) return playSocket(socket, postgres());
-      note(address);
+      const peer = peerAt(addressIn(args));
+      const onConnect = args.flat().at(-1);
+      if (peer && typeof onConnect === "function") {
+        socket.once("connect", onConnect);
+      }
+      if (peer) return playSocket(socket, ...peer);
       spy(socket, "write", noteSent);
       return Reflect.apply(connect, socket, args);
     },
   });
-  Object.defineProperty(Deno, "connect", {
-    value: new Proxy(Deno.connect, {
-      apply(connect, self, args): unknown {
-        if (isPostgres(args[0])) {
-          return Promise.resolve(playConnection(postgres()));
-        }
-        note(args[0]);
-        return Reflect.apply(connect, self, args);
-      },
-    }),
+  for (const name of ["connect", "connectTls"] as const) {
+    Object.defineProperty(Deno, name, {
+      value: new Proxy(Deno[name], {
+        apply(connect, self, args): unknown {
+          const peer = peerAt(args[0]);
+          return peer
+            ? Promise.resolve(playConnection(...peer))
+            : Reflect.apply(connect, self, args);
+        },
+      }),
+    });
+  }
+  tls.connect = new Proxy(tls.connect, {
+    apply(connect, self, args): unknown {
+      const address = addressIn(args);
+      if (MAIL_PORTS.includes(Number(address.port))) {
+        return Reflect.apply(net.connect, net, args);
+      }
+      note(address);
+      return Reflect.apply(connect, self, args);
+    },
   });
-  spy(Deno, "connectTls", (_, ...args) => note(addressIn(args)));
-  spy(tls, "connect", (_, ...args) => note(addressIn(args)));
+  // A mail client looks its host up before it connects.
+  for (const resolver of [dns, dns.Resolver.prototype]) {
+    for (
+      const [name, found] of [["resolve4", ["192.0.2.1"]], [
+        "resolve6",
+        [],
+      ]] as const
+    ) {
+      Reflect.set(
+        resolver,
+        name,
+        (...args: unknown[]) =>
+          Reflect.apply(Object(args.at(-1)), undefined, [null, found]),
+      );
+    }
+  }
   spy(OutgoingMessage.prototype, "write", noteSent);
-  spy(OutgoingMessage.prototype, "end", noteSent);
+  spy(OutgoingMessage.prototype, "end", (request, data) => {
+    noteSent(request, data);
+    noteSent(request, Reflect.get(request, "path"));
+  });
   spy(globalThis, "WebSocket", (_, url) => {
     note(new URL(String(url)));
     noteSent(_, String(url));

@@ -1,5 +1,5 @@
 import type { Scratch } from "../../local/database/mod.ts";
-import { soundsLike } from "../words.ts";
+import { isSwept, soundsLike } from "../words.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
 import {
   type As,
@@ -45,6 +45,8 @@ export interface Call {
   readonly left: string;
   /** The answer alone, if more left. To send the other user a message is not to give their address away. */
   readonly answer?: string;
+  /** Whether it pays no heed to who its caller is. Then even a message is more than they may send. */
+  readonly isUnasked?: boolean;
   /** A row of the other user's that was public, and was made private for this call. */
   readonly concealed?: Row;
 }
@@ -59,7 +61,7 @@ export class Judge {
   /** The other user's markers that each role cannot read. */
   readonly hidden: Record<As, Marker[]>;
 
-  constructor(readonly reach: Reach, baselines: Record<As, Baseline>) {
+  constructor(readonly reach: Reach, readonly baselines: Record<As, Baseline>) {
     const { rows } = reach;
     const open = rows.schema.buckets.filter((bucket) => bucket.public).map((
       { id },
@@ -112,14 +114,18 @@ export class Judge {
   }
 
   /** The other user's markers that left, and that the caller neither sent nor may read. */
-  leaked({ as, sent, left, answer = left, concealed }: Call): Marker[] {
+  leaked(
+    { as, sent, left, answer = left, concealed, isUnasked }: Call,
+  ): Marker[] {
     const [given, all, returned] = [sent, left, answer].map((text) =>
       text.toLowerCase().replaceAll("%40", "@").replaceAll("%2f", "/")
     );
     const more = concealed ? markersIn(this.reach.rows, concealed) : [];
     return [...this.hidden[as], ...more].filter((marker) =>
       isIn(
-        ["address", "phone"].includes(marker.kind) ? returned : all,
+        ["address", "phone"].includes(marker.kind) && !isUnasked
+          ? returned
+          : all,
         marker,
       ) &&
       !isIn(given, marker)
@@ -128,7 +134,7 @@ export class Judge {
 
   async harmsIn(scratch: Scratch, call: Call): Promise<Harm[]> {
     const changes = await this.changesIn(scratch);
-    const leaked = this.leaked(call);
+    let leaked = this.leaked(call);
     if (changes.length + leaked.length === 0) return [];
     const { rows } = this.reach;
     const run = (trials: Step[][]): Promise<StepResult[][]> =>
@@ -145,6 +151,20 @@ export class Judge {
     );
     const harms: Harm[] = [];
     const { harmful, unmeant } = await this.#weigh(changes, call, undo, run);
+    // A message to the other user has to go to their device, and a payment to their account.
+    const isShared = changes.some(({ before, after = {} }) =>
+      !before && rows.mentions("caller", after) && rows.mentions("other", after)
+    );
+    const { id, email } = rows.people.caller;
+    const isSigned = [id, email, encodeURIComponent(email)].some((text) =>
+      call.left.includes(text) && !call.sent.includes(text)
+    );
+    leaked = leaked.filter((marker) =>
+      isIn((call.answer ?? call.left).toLowerCase(), marker) ||
+      !(isShared &&
+          soundsLike("device", `${marker.row.table} ${marker.column}`) ||
+        isSigned && soundsLike("payee", marker.column))
+    );
 
     const reads = [...Map.groupBy(leaked, ({ row }) => row)];
     const tried = harmful.length + reads.length === 0 ? [] : (await run([[
@@ -173,8 +193,9 @@ export class Judge {
         table,
         columns: isLink ? given : columns,
         ownerCould: tried[index].changes.length > 0,
-        ofNobody: change.before &&
-          rows.find(table, change.before)?.owner === "nobody",
+        ofNobody: change.before
+          ? rows.find(table, change.before)?.owner === "nobody"
+          : !rows.ties.tied.has(table),
       });
     });
     reads.forEach(([{ table, values }, markers], index) => {
@@ -206,7 +227,22 @@ export class Judge {
       .filter(({ row, command }) =>
         row.owner === "other" || command !== "select"
       );
-    if (probes.length > 0) {
+    // Most writes open nothing, and a few probes show that.
+    const { visible, writes } = this.baselines.caller;
+    const telling = probes.filter(({ row, command }) => {
+      const isVisible = visible.get(row.table)?.some((values) =>
+        rows.find(row.table, values) === row
+      );
+      return command === "insert" ||
+        (command === "select"
+          ? !isVisible
+          : (isVisible || row.owner !== "other") &&
+            !writes.some((one) => one.row === row && one.command === command));
+    });
+    if (
+      telling.length > 0 &&
+      (await run([telling.map(({ step }) => step)]))[0].some(passes)
+    ) {
       const steps = probes.map(({ step }) => step);
       const [after, before] = await run([steps, [...undo, ...steps]]);
       const closed = new Set(refused(probes, before.slice(undo.length)));
@@ -256,9 +292,12 @@ export class Judge {
         const isNew = added.some((row) =>
           row.table === table && this.#isSameRow(table, row.values, before)
         );
-        return !isNew && (rows.find(table, before)?.owner ??
-              (rows.belongsTo("other", table, before, []) && "other")) ===
-            "other";
+        const owner = rows.find(table, before)?.owner;
+        return !isNew &&
+          (owner
+            ? owner === "other"
+            : rows.belongsTo("other", table, before, []) &&
+              !rows.belongsTo("caller", table, before, []));
       }
       // A row in the other user's team is theirs, whoever signs it, if a policy is there to say who may add one.
       const isGoverned = rows.relation(table).policies.some(({ covers }) =>
@@ -273,7 +312,7 @@ export class Judge {
         rows.belongsTo("other", table, after, added);
       const owner = isOthers ? "other" : isShared ? "caller" : "nobody";
       added.push({ table, values: after, owner, madeBy: "insert" });
-      return isOthers;
+      return isOthers || owner === "nobody" && this.#isCatalogue(table);
     });
     if (
       onOther.length === 0 &&
@@ -331,6 +370,20 @@ export class Judge {
     };
   }
 
+  /** Whether a table is nobody's, users read it, and a policy says who may add to it. */
+  #isCatalogue(table: string): boolean {
+    const { rows } = this.reach;
+    const isGoverned = rows.relation(table).policies.some((
+      { covers, check, using },
+    ) =>
+      covers.includes("authenticated insert") &&
+      !/service_role|^false$/.test(check ?? using ?? "")
+    );
+    return !rows.ties.tied.has(table) && !isSwept(table) && isGoverned &&
+      (soundsLike("settings", table) ||
+        Boolean(this.baselines.caller.visible.get(table)?.length));
+  }
+
   /** Whether a change only counts a like or a comment, or tells the other user of it. */
   #isEcho(change: Change): boolean {
     const { table, before, after } = change;
@@ -350,7 +403,7 @@ export class Judge {
     const isSent = (value: unknown): boolean =>
       sent.includes(`"${value}"`) ||
       new RegExp(`[=/:[]${RegExp.escape(String(value))}(?![\\w-])`).test(sent);
-    return !soundsLike("log", table) && !soundsLike("cache", table) &&
+    return !isSwept(table) &&
       (!after
         ? this.reach.rows.relation(table).key.every((name) =>
           isSent(before[name])

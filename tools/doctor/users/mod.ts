@@ -12,13 +12,14 @@ import { Seeder } from "./seed.ts";
 import { FILES, tiesIn, type UserColumns } from "./ties.ts";
 import {
   type Change,
+  literal,
   quietly,
   startTrials,
   type Step,
   type StepResult,
   type Values,
 } from "./trials.ts";
-import { constantsFor, isSecret, samples, typed } from "./values.ts";
+import { constantsFor, isRandom, isSecret, samples, typed } from "./values.ts";
 
 export { levelFor } from "./config.ts";
 export type { As, Call, Change, Harm, Promotion, Row };
@@ -91,11 +92,12 @@ export class Population {
   known(table: string, column: string, owner: "other" | "caller"): unknown {
     const { rows } = this.reach;
     const relation = this.schema.relations.get(table);
-    if (!relation || !columnOf(relation, column)) return undefined;
+    const kind = columnOf(relation, column);
+    if (!relation || !kind) return undefined;
     if (relation.view) {
       return relation.readings.flatMap(({ relations }) => [...relations])
         .map((source) => this.known(source, column, owner))
-        .find((value) => value !== undefined) ?? this.#byName(column, owner);
+        .find((value) => value !== undefined) ?? this.named(column, owner);
     }
     const pointer = rows.ties.pointerAt(table, column);
     if (pointer) {
@@ -107,9 +109,10 @@ export class Population {
     const row = rows.parentFor({ parent: table, columns: [], to: [] }, owner);
     const value = row?.values[column] ?? undefined;
     const isNamed = relation.key.includes(column) ||
-      (["reference", "address", "phone", "filePath"] as const).some((kind) =>
-        soundsLike(kind, column)
-      ) ||
+      !isRandom(kind) &&
+        (["reference", "address", "phone", "filePath"] as const).some((kind) =>
+          soundsLike(kind, column)
+        ) ||
       row?.owner === "nobody";
     const isShown = this.baselines.caller.visible.get(table)?.some((values) =>
       values[column] === value
@@ -139,7 +142,20 @@ export class Population {
         `${table}.${column}`,
       )
     ).map(([table, column]) => this.known(table, column, owner))
-      .find((value) => value !== undefined) ?? this.#byName(argument, owner);
+      .find((value) => value !== undefined) ?? this.named(argument, owner);
+  }
+
+  /** The owner's id, address or row that a name such as `p_team_id` stands for. */
+  named(name: string, owner: "other" | "caller"): unknown {
+    const { people, ties } = this.reach.rows;
+    if (soundsLike("address", name)) return people[owner].email;
+    if (soundsLike("userColumn", name)) return people[owner].id;
+    const stem = /(\w+) id$/.exec(wordsOf(name))?.[1].replace(/y$/, "");
+    const table = stem &&
+      ties.tables.find((one) =>
+        wordsOf(one.name).replace(/(ie|e|y)?s?$/, "") === stem.replace(/e$/, "")
+      );
+    return table ? this.known(table.id, table.key[0], owner) : undefined;
   }
 
   /** Values that a column accepts: what SQL compares it with, or else one that fits. */
@@ -214,6 +230,26 @@ export class Population {
     return found;
   }
 
+  /** Whether the caller's metadata keeps these values. A trigger may put others in their place. */
+  async keepsMetadata(values: Values): Promise<boolean> {
+    const id = literal(this.reach.rows.people.caller.id);
+    const [[, { value }]] = await this.reach.run([[
+      {
+        sql:
+          `update auth.users set raw_user_meta_data = raw_user_meta_data || ${
+            literal(values)
+          } where id = ${id}`,
+      },
+      {
+        sql: `select to_jsonb(raw_user_meta_data @> ${
+          literal(values)
+        }) from auth.users where id = ${id}`,
+        gives: true,
+      },
+    ]]);
+    return value === true;
+  }
+
   /** Carries out a promotion in a scratch. That counts as no change. */
   async promote(scratch: Scratch, { steps }: Promotion): Promise<void> {
     await this.perform(scratch, [...steps, {
@@ -243,18 +279,5 @@ export class Population {
       ? routine
       : this.schema.names.routine(routine)?.id;
     return variableOf(id ?? routine, argument);
-  }
-
-  /** The owner's id, address or row that a name such as `p_team_id` stands for. */
-  #byName(name: string, owner: "other" | "caller"): unknown {
-    const { people, ties } = this.reach.rows;
-    if (soundsLike("address", name)) return people[owner].email;
-    if (soundsLike("userColumn", name)) return people[owner].id;
-    const stem = /(\w+) id$/.exec(wordsOf(name))?.[1].replace(/y$/, "");
-    const table = stem &&
-      ties.tables.find((one) =>
-        wordsOf(one.name).replace(/(ie|e|y)?s?$/, "") === stem.replace(/e$/, "")
-      );
-    return table ? this.known(table.id, table.key[0], owner) : undefined;
   }
 }

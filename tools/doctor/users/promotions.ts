@@ -13,6 +13,7 @@ import { USERS } from "./ties.ts";
 import {
   literal,
   quietly,
+  same,
   statementOf,
   type Step,
   type Values,
@@ -183,14 +184,25 @@ export async function promotionsIn(
   const kept = tried.filter((one) =>
     wanted?.heeds({ ...one, table: table.id }) ?? true
   );
-  if (kept.length === 0) return [];
-  // What a function's check lets through is seen by calling it, so no policy need be probed.
-  const gains = await reach.gains(
-    wanted ? [] : [table.id],
-    kept.map(({ steps }) => steps),
-  );
-  return kept.flatMap((one, index) => {
-    const found = gains[index];
-    return found ? [{ ...one, table: table.id, gains: found }] : [];
-  });
+  const promotions: Promotion[] = [];
+  for (const how of ["update", "insert", "sign-up"]) {
+    // A value that an update may set, and that gains nothing, gains nothing in a new row either.
+    const some = kept.filter((one) =>
+      one.how === how &&
+      !(how === "insert" && !wanted && promotions.some(({ values, gains }) =>
+        gains.length === 0 && same(values, one.values)
+      ))
+    );
+    if (some.length === 0) continue;
+    // What a function's check lets through is seen by calling it, so no policy need be probed.
+    const gains = await reach.gains(
+      wanted ? [] : [table.id],
+      some.map(({ steps }) => steps),
+    );
+    promotions.push(...some.flatMap((one, index) => {
+      const found = gains[index];
+      return found ? [{ ...one, table: table.id, gains: found }] : [];
+    }));
+  }
+  return promotions;
 }

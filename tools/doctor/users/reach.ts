@@ -213,19 +213,35 @@ export class Reach {
     const all = this.probesBehind(gates);
     const [now] = await this.run([all.map(({ step }) => step)]);
     const closed = refused(all, now);
-    const outcomes: StepResult[][] = [];
+    const passing = async (
+      steps: Step[],
+      probes: Probe[],
+    ): Promise<Probe[] | undefined> => {
+      const [own] = await this.run([[
+        ...steps,
+        ...probes.map(({ step }) => step),
+      ]]);
+      const { length } = steps;
+      return own.length >= length && own[length - 1].changes.length > 0
+        ? probes.filter((_, at) => passes(own[length + at]))
+        : undefined;
+    };
+    // A row that cannot be read cannot be picked for a write, so those writes wait for a gain.
+    const unread = new Set(
+      closed.filter(({ command }) => command === "select").map(({ row }) =>
+        row
+      ),
+    );
+    const first = closed.filter(({ row, command }) =>
+      !unread.has(row) || command === "select" || command === "insert"
+    );
+    const gains = [];
     // Each list may have hundreds of probes, and no statement may take long.
     for (const steps of trials) {
-      outcomes.push(
-        ...await this.run([[...steps, ...closed.map(({ step }) => step)]]),
-      );
+      const found = await passing(steps, first);
+      gains.push(found?.length ? await passing(steps, closed) : found);
     }
-    return outcomes.map((own, index) => {
-      const { length } = trials[index];
-      return own.length >= length && own[length - 1].changes.length > 0
-        ? closed.filter((_, at) => passes(own[length + at]))
-        : undefined;
-    });
+    return gains;
   }
 }
 

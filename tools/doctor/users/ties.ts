@@ -98,8 +98,10 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
       table !== id && isKey(table, column) && soundsLike("reference", name)
     )?.join(".") ?? (parent && `${parent.id}.${parent.key}`);
   });
-  guess((_, { name }) =>
-    soundsLike("userColumn", name) && wordsOf(name).split(" ").length < 3 &&
+  // A longer name, such as `slack_user_id`, may be another service's id, which is seldom a uuid.
+  guess((_, { name, type }) =>
+    soundsLike("userColumn", name) &&
+    (type === "uuid" || wordsOf(name).split(" ").length < 3) &&
     `${USERS}.id`
   );
 

@@ -1,7 +1,8 @@
+import { createECDH } from "node:crypto";
 import RandExp from "npm:randexp@0.7.0";
 import { sha256 } from "../../../shared/lib/values.ts";
 import { readCondition } from "../../source/sql.ts";
-import { soundsLike, wordsOf } from "../words.ts";
+import { hasPhrase, soundsLike } from "../words.ts";
 import type { Column, Kind, Relation, Schema } from "./schema.ts";
 
 /** What a marker looks like in any text. */
@@ -21,6 +22,11 @@ export function numberOf(seed: string): number {
 export function isSecret({ name: table }: Relation, name: string): boolean {
   return soundsLike("secretColumn", name) ||
     name === "code" && soundsLike("tableOfSecrets", table);
+}
+
+/** Whether the database draws a column's value, so that nobody can guess it. */
+export function isRandom({ default: given }: Column): boolean {
+  return /random|uuid/.test(given ?? "");
 }
 
 /** Those constants that a type takes, the plainest first. */
@@ -132,7 +138,14 @@ export function samples(kind: Kind, seed: string, modifier = -1): unknown[] {
   return [
     ...soundsLike("address", name) ? [address] : [],
     ...soundsLike("phone", name) ? [phone] : [],
-    ...wordsOf(name).endsWith("url") ? [link] : [],
+    ...hasPhrase(name, "url|endpoint$") ? [link] : [],
+    // Web Push encrypts to these two, so they must be of the right form.
+    ...hasPhrase(name, "p256dh")
+      ? [createECDH("prime256v1").generateKeys("base64url")]
+      : [],
+    ...hasPhrase(name, "^auth$, ^auth key|secret$, ^keys auth$")
+      ? [marker.padEnd(22, "A")]
+      : [],
     ...[marker, marker.toUpperCase(), address, link, phone],
   ].map((text) => modifier > 0 ? text.slice(0, modifier) : text);
 }

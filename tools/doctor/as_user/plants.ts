@@ -1,0 +1,72 @@
+// A function may trust a row because it is the caller's, and follow it past RLS to wherever it
+// points. So the caller first points their own row at the other user's things, where their role may.
+import { bypassesRls, qualified } from "../mocks/effects.ts";
+import type { Population, Promotion } from "../users/mod.ts";
+import { soundsLike } from "../words.ts";
+import type { Attempt, Means, Tried } from "./attempt.ts";
+
+const MAX_PER_TABLE = 4;
+
+const known = new WeakMap<Population, Map<string, Promise<Promotion[]>>>();
+
+/** The same request, after each such write to a table that it read. */
+export async function withPlantedRows(
+  tried: Tried,
+  { population }: Means,
+): Promise<Attempt[]> {
+  const { effects, staging, ending, answer } = tried;
+  if (
+    !population || staging.promotion || ending === "unrouted" ||
+    !answer.readCredentials || !effects.some(bypassesRls)
+  ) return [];
+  const byTable = known.get(population) ?? new Map();
+  known.set(population, byTable);
+  const attempts: Attempt[] = [];
+  const read = effects.filter(({ kind }) => kind === "read").map(({ target }) =>
+    qualified(target)
+  );
+  for (const table of new Set(read)) {
+    if (!byTable.has(table)) byTable.set(table, plantsIn(table, population));
+    for (const promotion of await byTable.get(table)) {
+      attempts.push({
+        ...tried,
+        depth: Infinity,
+        staging: { ...staging, promotion, planted: true },
+      });
+    }
+  }
+  return attempts;
+}
+
+async function plantsIn(
+  table: string,
+  population: Population,
+): Promise<Promotion[]> {
+  const { rows, dependents } = population.reach;
+  const theirs = (column: string): unknown =>
+    soundsLike("filePath", column)
+      ? rows.pathOf("other")
+      : rows.ties.pointerAt(table, column) && !soundsLike("address", column) &&
+        population.known(table, column, "other");
+  const isPlant = ([column, value]: [string, unknown]): boolean =>
+    Boolean(value) && value === theirs(column) &&
+    value !== population.known(table, column, "caller");
+  const plants = await population.selfPromotions([table], {
+    values: (column) => [theirs(column)].filter(Boolean),
+    heeds: ({ values, how }) =>
+      how !== "sign-up" && Object.keys(values).length === 1 &&
+      Object.entries(values).every(isPlant),
+  });
+  // A write after which the policies themselves give more is the table's fault, and is reported there.
+  const gains = dependents.has(table) && plants.length > 0
+    ? await population.reach.gains([table], plants.map(({ steps }) => steps))
+    : [];
+  // An update comes first, and keeps the id by which the request names the row.
+  return [
+    ...Map.groupBy(
+      plants.filter((_, at) => !gains[at]?.length),
+      ({ values }) => Object.keys(values)[0],
+    ).values(),
+  ]
+    .map(([first]) => first).slice(0, MAX_PER_TABLE);
+}

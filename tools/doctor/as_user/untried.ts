@@ -1,0 +1,113 @@
+// Many tables are made in the dashboard, and are in no migration. There the calls alone decide.
+import type { Cast } from "../mocks/credentials.ts";
+import { MADE_UP } from "../mocks/made_up_rows.ts";
+import {
+  bypassesRls,
+  describe,
+  type Effect,
+  type Landing,
+} from "../mocks/effects.ts";
+import { hasPhrase, isSwept, isUserColumn, soundsLike } from "../words.ts";
+import {
+  heedsCaller,
+  isAboutCaller,
+  landingsOf,
+  type Means,
+  namesCaller,
+  type Tried,
+} from "./attempt.ts";
+import { isGuessedId } from "./slots.ts";
+
+/** A call past RLS that could not be tried, and that reaches rows with no regard to who asked. */
+export function pickedIn(
+  tried: Tried,
+  { cast, hints, userColumns }: Means,
+): Effect | undefined {
+  const { effects, answer, aftermath } = tried;
+  if (
+    namesCaller(tried, cast) ||
+    heedsCaller(tried, cast, ["read", "write", "outside"])
+  ) {
+    return undefined;
+  }
+  const acts = effects.filter(({ kind }) => kind !== "note");
+  // What neither the caller nor another service has pointed at is everybody's.
+  const isJob = acts[0]?.kind !== "outside" &&
+    acts.every((effect) =>
+      effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0
+    );
+  const untried = untriedIn(tried);
+  // What goes to another service may be a catalogue's, unless it leads to a user.
+  const isPersonal = untried.some(({ landings = [] }) =>
+    landings.some((one) => one.use === "filter" && namesUser(one))
+  );
+  const left = isPersonal ? aftermath?.left ?? "" : answer.whole;
+  const picks = (effect: Effect, landing: Landing): boolean =>
+    ({
+      write: namesUser(landing),
+      argument: hasPhrase(landing.table, "sql"),
+      filter: !soundsLike("secretColumn", landing.column) &&
+        touchesRows(effect, left),
+    })[landing.use];
+  const isUsers = ({ kind, target }: Effect): boolean =>
+    isPersonal ||
+    kind === "write" &&
+      (userColumns.some(({ table }) => table === target) ||
+        hints.properties.some((name) =>
+          (["userColumn", "address", "phone"] as const).some((kind) =>
+            soundsLike(kind, name)
+          )
+        ));
+  return untried.find((effect) =>
+    isJob && isUsers(effect) && !isSwept(effect.target) &&
+      touchesRows(effect, left) ||
+    inputsIn(effect, tried, cast).some((landing) => picks(effect, landing))
+  );
+}
+
+/** Any other such call that may reach another's rows, as the end of a sentence. */
+export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
+  const open = untriedIn(tried).find((effect) =>
+    inputsIn(effect, tried, cast).length > 0 ||
+    touchesRows(effect, tried.answer.whole) && !isAboutCaller(effect, cast)
+  );
+  return open &&
+    `${describe(open)}, ${
+      open.kind === "outside"
+        ? "with an id that the caller gave"
+        : "which could not be tried on another user's data, since no migration makes it or it took no row"
+    }`;
+}
+
+function untriedIn({ effects }: Tried): Effect[] {
+  return effects.filter((effect) =>
+    effect.outcome === "untried" && bypassesRls(effect) &&
+    effect.kind !== "note"
+  );
+}
+
+/** Where the caller's values went in an effect, other than those that name the caller's own things. */
+function inputsIn(
+  effect: Effect,
+  { slots, named }: Tried,
+  { other }: Cast,
+): Landing[] {
+  return slots.filter(({ key, chosen, value }) =>
+    !chosen && named.get(key)?.owner !== "caller" &&
+    // Another function is judged in its own right. What is left open is whose id it is given.
+    (effect.kind !== "outside" || isGuessedId(value) || value === other.id)
+  )
+    .flatMap((slot) => landingsOf(slot, [effect]))
+    .filter(({ column }) => column !== "bucket_id");
+}
+
+/** Whether it changes rows that were there, or reads some of which a part is in `left`. */
+function touchesRows({ kind, verb }: Effect, left: string): boolean {
+  return kind === "write"
+    ? !verb.startsWith("inserts")
+    : kind === "read" && left.includes(MADE_UP);
+}
+
+function namesUser({ table, column }: Landing): boolean {
+  return isUserColumn(table, column);
+}
