@@ -139,3 +139,23 @@ Deno.test("a function cannot connect, write, start a process or see the user's s
   assert.match(unchecked[0].reason, /It could do this: \[\]$/);
   assert.ok(!existsSync(written));
 });
+
+Deno.test("a migration is applied or named as unchecked, whatever it is called", async () => {
+  const open = (name) =>
+    `create table ${name} (id int); grant select on ${name} to anon;`;
+  const { findings, unchecked } = await examineCases({}, {
+    [`supabase/migrations/20250101000000-${crypto.randomUUID()}.sql`]: open(
+      "dashed",
+    ),
+    "supabase/migrations/20250102000000-.sql": open("untitled"),
+    "supabase/migrations/setup.sql": open("skipped"),
+    "supabase/migrations/README.md": "",
+  });
+  assert.deepEqual(findings.map(({ subject }) => subject).sort(), [
+    "table public.dashed",
+    "table public.untitled",
+  ]);
+  assert.deepEqual(unchecked.map(({ location }) => location.file), [
+    "supabase/migrations/setup.sql",
+  ]);
+});

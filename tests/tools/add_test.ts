@@ -269,6 +269,12 @@ Deno.test("the migrations are dated after the project's own", async () => {
       "keygate_key_usage.sql",
     ]);
   }
+  const dashed = project({ "supabase/migrations/20991231235959-.sql": "" });
+  await add(dashed, ["--migrations"]);
+  assert.match(
+    listFolder(join(dashed, "supabase/migrations"))[1],
+    /^21000101000000_/,
+  );
   const bare = project();
   await add(bare, ["--migrations"]);
   assert.equal(

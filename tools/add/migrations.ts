@@ -17,7 +17,8 @@ export function planMigrations(
   const source = join(ROOT, "supabase", "migrations");
   const title = (path: string): string => basename(path).replace(/^\d+_/, "");
   let latest =
-    migrations.map((path) => basename(path).split("_")[0]).sort().at(-1) ?? "";
+    migrations.map((path) => basename(path).split(/[_-]/)[0]).sort().at(-1) ??
+      "";
   return listFolder(source)
     .filter((name) => !migrations.map(title).includes(title(name)))
     .filter((name) =>

@@ -1,4 +1,5 @@
 import { type Database, startDatabase } from "../local/database/mod.ts";
+import { shownPath } from "../local/database/settings.ts";
 import { readScript } from "../local/database/script.ts";
 import type { Project } from "../project/mod.ts";
 import {
@@ -38,7 +39,9 @@ export async function examineProject(
   const cast = await newCast();
   const hasSql = readScript(project, false).length > 0;
   const database = hasSql ? openDatabase(project, cast, onProgress) : undefined;
-  const unchecked: Unchecked[] = [];
+  const unchecked = project.misnamed.map((path) =>
+    notRun(shownPath(project, path))
+  );
   const userColumns = Promise.withResolvers<UserColumns>();
   const population = database?.then(async (open) =>
     populate(open, { caller: cast.user, other: cast.other }, {
@@ -94,6 +97,15 @@ export async function examineProject(
     ...report,
     findings: worstFirst(report.findings),
     warnings: worstFirst(report.warnings),
+  };
+}
+
+function notRun(file: string): Unchecked {
+  return {
+    subject: file,
+    reason:
+      "It did not run, since the CLI skips a migration that is not named <digits>_<name>.sql. Rename it if it was applied, and move it if not.",
+    location: { file },
   };
 }
 

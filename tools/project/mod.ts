@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { UserError } from "../lib/command.ts";
 import { type Config, readConfig, section, type Settings } from "./config.ts";
 import { listFolder } from "../lib/files.ts";
@@ -34,6 +34,8 @@ export interface Project {
   readonly remotes: readonly Remote[];
   /** In the order in which they run. */
   readonly migrations: readonly string[];
+  /** The other SQL files in that folder, which the CLI skips. */
+  readonly misnamed: readonly string[];
   /** Whether new objects in `public` are granted to the API's roles unasked. */
   readonly autoExpose: boolean;
 }
@@ -43,6 +45,9 @@ export const SLUG = /^[A-Za-z][\w-]*$/;
 
 /** The files that make a folder a function. */
 export const ENTRYPOINTS = ["index.ts", "index.js", "index.tsx"];
+
+/** The CLI's form of name, or the one with a dash that Lovable gave to migrations as it applied them. */
+const MIGRATION = /^(\d+_.*|\d{14}-([\da-f-]{36})?)\.sql$/;
 
 /** Reads the project whose `supabase/` folder is in `folder`. It needs no config file. */
 export function readProject(folder: string): Project {
@@ -54,9 +59,11 @@ export function readProject(folder: string): Project {
   }
   const config = readConfig(folder);
   const settings = resolveVariables(folder, config.values);
-  const migrations = listFolder(join(home, "migrations"))
-    .filter((name) => /^\d+_.*\.sql$/.test(name))
-    .map((name) => join(home, "migrations", name));
+  const { migrations = [], misnamed = [] } = Object.groupBy(
+    listFolder(join(home, "migrations")).filter((name) => /\.sql$/i.test(name))
+      .map((name) => join(home, "migrations", name)),
+    (path) => MIGRATION.test(basename(path)) ? "migrations" : "misnamed",
+  );
   return {
     folder,
     config,
@@ -64,6 +71,7 @@ export function readProject(folder: string): Project {
     functions: readFunctions(folder, section(settings, "functions")),
     remotes: readRemotes(folder, settings),
     migrations,
+    misnamed,
     autoExpose: flag(section(settings, "api"), "auto_expose_new_tables"),
   };
 }
