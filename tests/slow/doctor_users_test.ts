@@ -85,6 +85,12 @@ const AWKWARD = [
   table("guarded", `${USER}, line text`),
   trigger("refuse", "before insert on guarded", "raise 'closed'"),
   table("impossible", `${USER}, n int not null check (n <> n)`),
+  table("unfit", "n int not null check (n <> n)"),
+  "create view blank as select id from notes where false;",
+  table(
+    "ratios",
+    `${USER}, part numeric not null, share numeric(2, 2) generated always as (part / 2) stored`,
+  ),
   table(
     "by_policy",
     "who text, line text",
@@ -208,9 +214,20 @@ onDatabase("the doctor's two users", {
     population = await populate(database, { caller, other }, {
       userColumns: [{ column: "keeper" }],
     });
-    assert.deepEqual([...population.unseeded.keys()], ["public.impossible"]);
+    assert.deepEqual([...population.unseeded.keys()].sort(), [
+      "public.blank",
+      "public.impossible",
+      "public.unfit",
+    ]);
     for (
-      const name of ['Odd "One"', "either", "guarded", "teams", "messages"]
+      const name of [
+        'Odd "One"',
+        "either",
+        "guarded",
+        "ratios",
+        "teams",
+        "messages",
+      ]
     ) assert.ok(rowOf(name), name);
     assert.deepEqual([
       rowOf("by_policy").who,

@@ -28,6 +28,8 @@ interface Draft {
   readonly picks: Record<string, number>;
   /** A row goes in with its triggers, else past them, and at last with only what it must have. */
   stage: 0 | 1 | 2;
+  /** Whether the caller's row points at nothing that it need not. */
+  bare?: boolean;
   tries: number;
 }
 
@@ -51,7 +53,7 @@ export function signUp({ id, email }: Person, metadata: Values): Step {
 
 /** Gives the users their accounts, rows and files. */
 export class Seeder {
-  /** Tables that can be tied to a user and took no row, with the reason. */
+  /** Tables that took no row and views that show none, with the reason. */
   readonly unseeded = new Map<string, string>();
   /** The keys of the metadata that sign-up's triggers read. */
   readonly metadataKeys: string[];
@@ -142,6 +144,16 @@ export class Seeder {
       );
     }
     await this.#fillIn();
+
+    const views = [...rows.schema.relations.values()].filter(({ view }) =>
+      view
+    );
+    const shown = await this.run(views.map(({ sql }) => [{
+      sql: `select to_jsonb(exists(select from ${sql}))`,
+      gives: true,
+    }]));
+    views.filter((_, at) => !shown[at][0].value)
+      .forEach(({ id }) => this.unseeded.set(id, "it shows no row"));
   }
 
   /**
@@ -294,7 +306,11 @@ export class Seeder {
     });
   }
 
-  #stepOf({ table, owner, picks, stage }: Draft, given: Values = {}): Step {
+  #stepOf(
+    { table, owner, picks, stage, bare }: Draft,
+    given: Values = {},
+  ): Step {
+    const { ties } = this.rows;
     const after: Values = {};
     const role = owner === "caller" && stage === 0
       ? "authenticated"
@@ -302,9 +318,10 @@ export class Seeder {
     for (const column of table.columns) {
       const { name, required, granted } = column;
       if (role && !granted.includes("authenticated insert")) continue;
-      if (
-        stage === 2 && !required && !this.rows.ties.pointerAt(table.id, name)
-      ) continue;
+      const isLeftOut = ties.pointerAt(table.id, name)
+        ? bare && !ties.holdsUser(table.id, name)
+        : stage === 2;
+      if (isLeftOut && !required) continue;
       const choices = this.rows.choices(table, column, owner);
       after[name] = choices[(picks[name] ?? 0) % choices.length];
     }
@@ -348,7 +365,7 @@ export class Seeder {
           return false;
         }
         if (this.#revise(draft, error)) return true;
-        if (owner === "other") {
+        if (owner === "other" || owner === "nobody") {
           this.unseeded.set(
             draft.table.id,
             error?.message ?? "a rule drops it",
@@ -365,10 +382,12 @@ export class Seeder {
     const broken = table.constraints.find(({ name, kind }) =>
       name === error?.constraint && kind !== "f"
     );
+    // With no trigger left to blame, an error that names nothing may come of a generated column.
     const suspects = broken?.columns ??
-      table.columns.map(({ name }) => name).filter((name) =>
-        name === error?.column
-      );
+      table.columns.filter(({ name, category, generated }) =>
+        name === error?.column ||
+        draft.stage > 0 && !error?.column && category === "N" && !generated
+      ).map(({ name }) => name);
     const limit = owner === "other" || owner === "nobody" ? MAX_TRIES : 8;
     if (suspects.length > 0 && ++draft.tries < limit) {
       // Among several columns, a walk that looks random but is the same in every run.
@@ -381,7 +400,8 @@ export class Seeder {
         : (picks[name] ?? 0) + 1;
       return true;
     }
-    if (owner === "caller" || draft.stage === 2) return false;
+    if (owner === "caller") return !draft.bare && (draft.bare = true);
+    if (draft.stage === 2) return false;
     draft.stage = draft.stage === 0 && draft.tries < limit ? 1 : 2;
     draft.tries = 0;
     return true;
