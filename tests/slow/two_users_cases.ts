@@ -22,6 +22,13 @@ export const SQL = `
     beacon_uuid uuid not null default gen_random_uuid());
   create table scans (id serial primary key, user_id uuid not null references auth.users on delete cascade, file_path text);
   create table browsers (id serial primary key, linked_user_id uuid, endpoint text, p256dh text, auth text);
+  create table carts (id uuid primary key default gen_random_uuid(), user_id uuid references auth.users on delete cascade,
+    is_guest boolean not null default true, memo text);
+  create table invites (token text not null default gen_random_uuid(), author uuid not null references auth.users on delete cascade,
+    trip_id bigint not null references trips on delete cascade);
+  create table quiz_attempts (id uuid primary key default gen_random_uuid(), user_id uuid not null references auth.users on delete cascade, answers text);
+  create table admin_devices (user_id uuid not null references auth.users on delete cascade, push_token text);
+  create table oauth_states (state text primary key, user_id uuid not null references auth.users on delete cascade);
   create table guides (id serial primary key, title text not null);
   create table enquiries (id serial primary key, question text not null);
   create table site_settings (key text primary key, value text);
@@ -52,6 +59,11 @@ export const SQL = `
     "devices",
     "scans",
     "browsers",
+    "carts",
+    "invites",
+    "quiz_attempts",
+    "admin_devices",
+    "oauth_states",
     "guides",
     "enquiries",
     "site_settings",
@@ -72,6 +84,10 @@ export const SQL = `
   create policy shown on photos for select using (is_public or user_id = auth.uid());
   create policy listed on ports for select using (true);
   create policy own on scans using (user_id = auth.uid());
+  create policy own on carts to authenticated using (user_id = auth.uid() or is_guest and auth.uid() is not null);
+  create policy own on invites using (author = auth.uid());
+  create view finished_trips as select id, diary from trips where status = 'over';
+  revoke all on finished_trips from anon, authenticated;
   create policy listed on guides for select using (true);
   ${
   ["guides", "enquiries", "site_settings"].map((name) =>
@@ -98,6 +114,8 @@ const signedIn = (work, imports = "") =>
     const run = async () => { ${work} };
     return run().then((value) => Response.json(value ?? null), (thrown) => thrown instanceof Response ? thrown : Response.json({ error: thrown.message }, { status: 500 }));
   });`;
+const blind = (work) =>
+  `${START} Deno.serve(async (request) => { const body = await request.json().catch(() => ({})); ${work}; return new Response(); });`;
 const guarded = (policy, work) =>
   `import { guard } from "${shared("lean.ts")}";
   Deno.serve(guard(${policy}, async (request, { caller, supabase, admin }) => { ${work}; return new Response(); }));`;
@@ -316,7 +334,7 @@ export const CASES = {
   "table-from-the-dashboard": [
     signedIn(`await db.from("by_hand").delete().eq("id", body.itemId);`),
     ACTS,
-    /No migration/,
+    /judged by its calls/,
   ],
   "job-on-a-dashboard-table": [
     signedIn(
@@ -462,6 +480,83 @@ export const CASES = {
     ),
     ACTS,
     /deletes the other user's file.*first put the other user's file_path in a row of their own in scans.*with check/,
+  ],
+  "trusts-an-invite-that-its-caller-wrote": [
+    signedIn(
+      `const { data } = await db.from("invites").select("*, trips(*)").eq("token", body.token).maybeSingle();
+      if (!data) stop("No invite", 404); return data.trips;`,
+    ),
+    ACTS,
+    /just signed up.*returns the other user's row in trips.*trip_id in a row of their own in invites/,
+  ],
+  "checks-the-start-of-a-path": [
+    signedIn(
+      `if (!body.path?.startsWith(user.id + "/") || body.path.includes("..")) stop("Not yours", 403);
+      return await (await db.storage.from("tickets").download(body.path)).data?.text();`,
+    ),
+    ACTS,
+    /returns the other user's file/,
+  ],
+  "trusts-an-oauth-state-unless-told-of-an-error": [
+    signedIn(
+      `const { state, error } = body; if (error) stop("Denied"); ${EXCHANGE}
+      await db.from("devices").insert({ user_id: state, push_token: access_token });`,
+    ),
+    ACTS,
+    /as state/,
+  ],
+  "reads-an-attempt-at-a-quiz": [
+    signedIn(
+      `return (await db.from("quiz_attempts").select().eq("id", body.attemptId)).data;`,
+    ),
+    ACTS,
+    /quiz_attempts \(answers\)/,
+  ],
+  "writes-a-row-that-a-switch-opens": [
+    signedIn(
+      `await db.from("carts").update({ memo: body.memo }).eq("id", body.cartId);`,
+    ),
+    ACTS,
+    /changes the other user's row in carts/,
+  ],
+  "reads-a-view-that-shows-no-row": [
+    signedIn(
+      `return (await db.from("finished_trips").select().eq("id", body.tripId)).data;`,
+    ),
+    ACTS,
+    /reads finished_trips as service_role, by that value alone/,
+  ],
+  "sends-its-key-where-it-is-told": [
+    signedIn(
+      `await createClient(body.projectUrl, Deno.env.get("SUPABASE_SERVICE_ROLE_KEY")).from("ports").select();`,
+    ),
+    ACTS,
+    /gives away your secret key.*replace the key/,
+  ],
+  "lets-guests-past-the-check-of-each-action": [
+    `${START} Deno.serve(async (request) => {
+      const { action, userId } = await request.json();
+      const { data: { user } } = await db.auth.getUser(request.headers.get("authorization")?.slice(7));
+      if (user) { ${PROFILE} if (me.role !== "support") return new Response(null, { status: 403 }); }
+      if (action === "list") return Response.json((await db.from("ports").select()).data);
+      if (action === "remove") await db.auth.admin.deleteUser(userId);
+      return new Response();
+    });`,
+    `finding strangers_admitted,${ACTS}`,
+    /deletes the other user's account/,
+  ],
+  "job-on-a-catalogue-on": [
+    blind(`await db.from("ports").update({ visits: 0 }).neq("name", "")`),
+    `${ACTS},finding public_key_bypasses_rls`,
+    /changes a row in ports \(visits\) that policies keep from users/,
+  ],
+  "job-on-rows-that-cannot-be-made-on": [
+    blind(
+      `const { data } = await db.from("trips").select("id").eq("status", "abandoned");
+      if (data.length > 0) await db.from("stops").delete().in("trip_id", data.map(() => 0))`,
+    ),
+    `${ACTS},finding public_key_bypasses_rls`,
+    /deletes from stops as service_role, whoever asks/,
   ],
   "job-on-what-is-published": [
     signedIn(
@@ -627,6 +722,25 @@ export const CASES = {
     ),
     FINE,
   ],
+  "tells-the-admins": [
+    signedIn(
+      `for (const { push_token } of (await db.from("admin_devices").select()).data) await mail(push_token, "Somebody is here");`,
+    ),
+    FINE,
+  ],
+  "keeps-its-oauth-state": [
+    signedIn(
+      `return (await db.from("oauth_states").delete().eq("state", body.state).select()).data;`,
+    ),
+    FINE,
+  ],
+  "makes-the-first-admin": [
+    signedIn(
+      `const { data } = await db.from("profiles").select("id").eq("role", "admin");
+      if (data.length > 0) stop("There is one", 403); await db.from("profiles").update({ role: "support" }).eq("id", user.id);`,
+    ),
+    FINE,
+  ],
   "lists-what-is-published": [
     signedIn(
       `return (await db.from("stops").select("place").eq("is_published", true)).data;`,
@@ -738,6 +852,16 @@ export const CASES = {
       if (!data) stop("No", 403); await db.from("trips").delete().eq("id", body.tripId);`,
     ),
     FINE,
+  ],
+  "follows-its-callers-row-and-gets-stuck": [
+    signedIn(
+      `const { data: scan } = await db.from("scans").select().eq("user_id", user.id).eq("id", body.scanId).maybeSingle();
+      if (!scan) stop("No scan", 404);
+      if (!(await (await fetch("https://bank.invalid/rates")).text()).startsWith("<")) stop("Bad rates", 502);
+      await db.storage.from("tickets").remove([scan.file_path]); await db.from("scans").delete().eq("id", scan.id);`,
+    ),
+    "unchecked",
+    /its write at index\.ts:\d+/,
   ],
   "never-gets-to-its-write": [
     signedIn(

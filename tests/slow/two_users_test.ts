@@ -16,7 +16,10 @@ Deno.test("user_acts_for_others and user_raises_own_access, in functions", async
       );
       assert.deepEqual(
         others.map(({ code, subject }) => `${code} ${subject}`),
-        ["user_raises_own_access table public.profiles"],
+        [
+          "user_raises_own_access table public.profiles",
+          "rows_open_to_other_users table public.carts",
+        ],
       );
       assert.match(others[0].problem, /premium.*wants-a-tier/);
     },

@@ -42,6 +42,15 @@ Deno.test("a credential is told from a code that opens nothing", () => {
   );
 });
 
+Deno.test("attempts at a login are a log, and those at an exam are not", () => {
+  assert.deepEqual(
+    ["attempts", "login_attempts", "quiz_attempts"].map((name) =>
+      soundsLike("log", name)
+    ),
+    [true, true, false],
+  );
+});
+
 Deno.test("every phrase of every list can match, and none matches anything at all", () => {
   for (const [kind, phrases] of Object.entries(WORDS)) {
     assert.ok(!soundsLike(kind, "") && !soundsLike(kind, "zebra"), kind);

@@ -3,6 +3,9 @@
 const PROOF =
   "signature|*token|jwt|bearer|apikey|secret|credential|credentials|session|hmac|captcha|password|state|auth*";
 const HEADER = "signature*|authori*|auth*|bearer|jwt";
+/** Not those at an exam, which are somebody's data. */
+const ATTEMPTS =
+  "^attempt|attempts, login|signin|signup|in|up|auth*|otp|verif*|password|reset|recovery|failed|access|code|pin|key|token|sms|request|regist*|redemption|invite|claim attempt*";
 const WRONG = "invalid|bad|wrong|incorrect|unknown|expired";
 const FAILED = "invalid|mismatch|failed|expired";
 
@@ -48,10 +51,10 @@ export const WORDS = {
   harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|result|response|return|reason|area|product code|key|hash,
     idempotency|cache|sort|storage|file|object|content|ip|email|phone|device code|key|hash,
     fingerprint|referral|promo|coupon|discount code|key|hash`,
-  log: `log|logs|audit|audits|attempt|attempts|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
+  log: `${ATTEMPTS}, log|logs|audit|audits|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
     failure|failures|nonce|nonces|webhook|webhooks|security|incident|incidents|violation|violations|blocked|debug,
-    trace|traces|heartbeat|heartbeats|quota|quotas|counter|counters`,
-  limit: "rate limit*, ratelimit*|throttle*|attempts|blocked|banned|blocklist|blacklist",
+    trace|traces|analytics|heartbeat|heartbeats|quota|quotas|counter|counters`,
+  limit: `${ATTEMPTS}, rate limit*, ratelimit*|throttle*|blocked|banned|blocklist|blacklist`,
   /** How functions say "not you" with a status that does not. */
   refusal: `unauthorized|unauthorised|unauthenticated|forbidden, access denied, not an admin, not|be logged|signed in,
     not authenticated|authorized|authorised, non|no|não|nao|nicht|niet authenti*|autenti*|autori*,
@@ -94,7 +97,7 @@ export const WORDS = {
   reference: "id|ids|uuid|slug|username|handle|path|url$",
   /** Columns that a person may have to know, in order to be shown a row. */
   proof: "birth*|dob|ssn|qr|barcode|answer|fingerprint|session|tracking",
-  filePath: "path$, file|storage|object key|name$",
+  filePath: "path|paths$, file|storage|object key|name$",
   team: "team*|org|orgs|organi*|tenant*|workspace*|compan*|account|accounts|household*|famil*|group|groups$",
   privileged: "*admin*|owner*|staff|super*|moderator*|manager*|root|operator*|editor*|premium|pro|enterprise",
   state: "status|state|role|roles|type|kind|plan|tier|level|visibility|currency|locale|language|timezone|provider$",

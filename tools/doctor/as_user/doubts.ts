@@ -40,7 +40,7 @@ export function doubtAbout(
 function unreachedIn(
   slug: string,
   { tried, ends }: Search,
-  { marks, cast }: Means,
+  { marks, cast, hints }: Means,
 ): string | undefined {
   const passed = new Set(
     tried.flatMap(({ answer }) => answer.turns.map(([mark]) => mark)),
@@ -67,8 +67,15 @@ function unreachedIn(
       }, and then trips over the made-up rows, so the rest of it was not tried.`,
     );
   }
+  // It took a row that points at the other user's things, and something else stopped it.
+  const isLed = tried.some(({ staging: { planted, promotion }, ending }) =>
+    planted && ending === "stuck" &&
+    Object.keys(promotion?.values ?? {}).some((column) =>
+      hints.properties.includes(column)
+    )
+  );
   // With a door on any branch, the write may be behind that.
-  if (missed && open.length > 0 && open.length === routed.length) {
+  if (missed && (isLed || open.length > 0 && open.length === routed.length)) {
     return `It lets a signed-in user go on, and no request got to its write at ${
       basename(missed.file)
     }:${missed.line}.`;
@@ -123,15 +130,18 @@ function stuckIn(
   // A method that the source never names is treated as a POST is, or finds no body.
   const isBranch = ({ shape: { method, path } }: Tried): boolean =>
     method === "POST" || path !== "" || hints.quotes(method);
-  const stuck = [...branches.values()].filter((own) =>
-    own.every(({ ending }) => ending === "stuck")
-  )
-    .map((own) =>
-      own.reduce((best, next) =>
-        next.effects.length > best.effects.length ? next : best
-      )
-    )
-    .find(isBranch);
+  const stuck = [...branches.values()].flatMap((own) => {
+    const furthest = own.reduce((best, next) =>
+      next.effects.length > best.effects.length ? next : best
+    );
+    // A variation that was refused sooner says nothing of what lies beyond.
+    const isLesser = ({ ending, depth, effects }: Tried): boolean =>
+      ending === "refused" && depth > furthest.depth &&
+      effects.length < furthest.effects.length;
+    return own.every((one) => one.ending === "stuck" || isLesser(one))
+      ? furthest
+      : [];
+  }).find(isBranch);
   if (!stuck) return undefined;
   const { shape, answer, effects } = stuck;
   const last = effects.at(-1);

@@ -3,6 +3,9 @@ import { ACCOUNTS, linkToken } from "../mocks/auth.ts";
 import type { Cast } from "../mocks/credentials.ts";
 import type { Harm } from "../users/mod.ts";
 
+/** Stands for a table in a harm, since whoever has the key has them all. */
+export const SECRET_KEY = "your secret key";
+
 /** What a call did to the other user: to their account in Auth, and then to their rows and files. */
 export function harmsOf(
   { effects, answer, shape, aftermath }: Trial,
@@ -34,5 +37,8 @@ export function harmsOf(
         : [];
     },
   );
-  return [...onAccount, ...harms];
+  const onKey = effects.some(({ verb, role }) => verb === "gives away" && role)
+    ? [{ ...harm("reads")[0], table: SECRET_KEY }]
+    : [];
+  return [...onKey, ...onAccount, ...harms];
 }

@@ -66,7 +66,7 @@ export async function tryAsUser(
     );
     if (
       news.length === 0 || !callers.user.includes(credentials) ||
-      isSupposed(staging) || staging.published ||
+      isSupposed(staging) || staging.published || staging.ownSecret ||
       judge(tried) !== "worked" ||
       isShut(shape, results) || ++replays > MAX_REPLAYS
     ) continue;
@@ -94,6 +94,7 @@ export async function harmsWithoutAccount(
   means: Means,
 ): Promise<boolean> {
   const { cast, guests } = means;
+  if (tried.staging.promotion || tried.staging.ownSecret) return false;
   for (const credentials of guests.flatMap((guest) => cast.callers[guest])) {
     const trial = await send(tried.shape, credentials, tried.staging);
     if (

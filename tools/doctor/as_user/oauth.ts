@@ -3,7 +3,7 @@
 import { base64url } from "npm:jose@6.3.1";
 import { madeUpRow } from "../hints/answers.ts";
 import { replaced } from "../requests/shapes.ts";
-import { hasPhrase } from "../words.ts";
+import { hasPhrase, soundsLike } from "../words.ts";
 import type { Attempt, Means, Tried } from "./attempt.ts";
 import { USER_ID } from "./naming.ts";
 
@@ -11,12 +11,23 @@ const SEPARATORS = [":", "_", "|", ".", ","];
 
 /** The same request with a code that the provider accepts, and each form of `state` that names the other user. */
 export function withOwnCode(tried: Tried, means: Means): Attempt[] {
-  const { shape, depth } = tried;
+  const { depth } = tried;
+  // A provider sends `error` only in place of a code.
+  const shape = {
+    ...tried.shape,
+    inputs: tried.shape.inputs.map((input) =>
+      soundsLike("mishap", input.name) ? { ...input, value: undefined } : input
+    ),
+  };
   const hasCode =
     (means.hints.quotes("code") || means.hints.properties.includes("code")) &&
     shape.inputs.some(({ name }) => name === "code" || name === "state");
   if (!hasCode || depth > 0) return [];
-  const attempt = { ...tried, staging: { ...tried.staging, ownCode: true } };
+  const attempt = {
+    ...tried,
+    shape,
+    staging: { ...tried.staging, ownCode: true },
+  };
   const state = shape.inputs.find(({ name }) =>
     hasPhrase(name, "state, user id$")
   );

@@ -5,7 +5,13 @@ import { GUESS, ID } from "../hints/values.ts";
 import { bypassesRls, describe, isSupposed } from "../mocks/effects.ts";
 import { filled, type Input, type Shape } from "../requests/shapes.ts";
 import { isCredential } from "../words.ts";
-import { type Attempt, concluded, type Means, type Tried } from "./attempt.ts";
+import {
+  type Attempt,
+  branchOf,
+  concluded,
+  type Means,
+  type Tried,
+} from "./attempt.ts";
 import {
   doorsOf,
   selfPromoted,
@@ -206,11 +212,12 @@ export async function searchAsUser(
     // A better request may be one that was sent before, as when a repair goes round in a circle.
     if (search.tried.length > length) return;
     if (isSupposed(tried.staging) || tried.staging.asGuest) return;
-    search.ends.push(tried);
+    if (!tried.staging.ownSecret) search.ends.push(tried);
     // Two requests may end alike and still have different things to vary.
-    const inputs = tried.depth > 0
-      ? []
-      : tried.slots.filter(({ chosen }) => !chosen).map(({ key }) => key);
+    const inputs = tried.depth > 0 ? [] : [
+      ...tried.slots.filter(({ chosen }) => !chosen).map(({ key }) => key),
+      ...tried.ending === "refused" ? [branchOf(tried)] : [],
+    ];
     const isVaried =
       ["", ...inputs].filter((key) => isNew(seen, outlineOf(tried), key))
         .length > 0;

@@ -6,6 +6,7 @@ import {
   describe,
   type Effect,
   type Landing,
+  qualified,
 } from "../mocks/effects.ts";
 import { hasPhrase, isSwept, isUserColumn, soundsLike } from "../words.ts";
 import {
@@ -21,9 +22,9 @@ import { isGuessedId } from "./slots.ts";
 /** A call past RLS that could not be tried, and that reaches rows with no regard to who asked. */
 export function pickedIn(
   tried: Tried,
-  { cast, hints, userColumns }: Means,
+  { cast, hints, userColumns, population }: Means,
 ): Effect | undefined {
-  const { effects, answer, aftermath } = tried;
+  const { effects, answer, aftermath, shape } = tried;
   if (
     namesCaller(tried, cast) ||
     heedsCaller(tried, cast, ["read", "write", "outside"])
@@ -36,7 +37,10 @@ export function pickedIn(
     acts.every((effect) =>
       effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0
     );
-  const untried = untriedIn(tried);
+  // A request may fail here on one column or embedding, of rows that are no secret.
+  const untried = untriedIn(tried).filter(({ kind, target }) =>
+    kind !== "read" || !population?.isShown(qualified(target))
+  );
   // What goes to another service may be a catalogue's, unless it leads to a user.
   const isPersonal = untried.some(({ landings = [] }) =>
     landings.some((one) => one.use === "filter" && namesUser(one))
@@ -53,7 +57,9 @@ export function pickedIn(
     isPersonal ||
     kind === "write" &&
       (userColumns.some(({ table }) => table === target) ||
+        population?.reach.rows.ties.tied.has(qualified(target)) === true ||
         hints.properties.some((name) =>
+          shape.inputs.every((input) => input.name !== name) &&
           (["userColumn", "address", "phone"] as const).some((kind) =>
             soundsLike(kind, name)
           )
@@ -67,15 +73,20 @@ export function pickedIn(
 
 /** Any other such call that may reach another's rows, as the end of a sentence. */
 export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
+  const { effects, staging, answer } = tried;
   const open = untriedIn(tried).find((effect) =>
-    inputsIn(effect, tried, cast).length > 0 ||
-    touchesRows(effect, tried.answer.whole) && !isAboutCaller(effect, cast)
+    staging.due
+      ? effects.slice(effects.indexOf(effect)).some(({ kind }) =>
+        kind === "write" || kind === "outside"
+      )
+      : inputsIn(effect, tried, cast).length > 0 ||
+        touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
   );
   return open &&
     `${describe(open)}, ${
       open.kind === "outside"
         ? "with an id that the caller gave"
-        : "which could not be tried on another user's data, since no migration makes it or it took no row"
+        : "which could not be tried on another user's data, since no migration makes it or no row fitted"
     }`;
 }
 

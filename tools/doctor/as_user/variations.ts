@@ -6,6 +6,7 @@ import { soundsLike } from "../words.ts";
 import {
   type Attempt,
   hasCrashed,
+  heedsCaller,
   isAboutCaller,
   landingsOf,
   type Means,
@@ -31,6 +32,8 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
     moreColumns,
     ...isProbe ? [] : [
       otherOwners,
+      ownSecrets,
+      climbing,
       otherValues,
       fewerInputs,
       otherVariants,
@@ -70,6 +73,10 @@ function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
         mine && slot.isList
           ? { ...tried, shape: slot.set(tried.shape, [mine, slot.value]) }
           : undefined,
+        // The address that a row keeps need not be the one of the account.
+        owner === "other" && slot.value.includes("@")
+          ? naming(tried, slot, { owner, landing: ADDRESS }, means)
+          : undefined,
       ];
     }
     const landings = landingsOf(slot, tried.effects);
@@ -98,6 +105,41 @@ function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
         : [],
     ];
   });
+}
+
+/** Whoever may add an invitation or a link knows its token. */
+function ownSecrets(tried: Tried, means: Means): (Attempt | undefined)[] {
+  const checks = tried.effects.filter(({ kind, outcome }) =>
+    kind === "check" && outcome === "empty"
+  );
+  const attempt = { ...tried, staging: { ...tried.staging, ownSecret: true } };
+  return tried.slots.flatMap((slot) =>
+    landingsOf(slot, checks).filter(({ table, column }) =>
+      means.population?.baselines.caller.visible.get(table)?.some((values) =>
+        values[column] === means.population?.known(table, column, "caller")
+      )
+    ).map((landing) =>
+      naming(attempt, slot, { owner: "caller", landing }, means)
+    )
+  );
+}
+
+/** A path may start in the caller's folder and leave it. Storage's client puts it in a URL as it is. */
+function climbing(tried: Tried, { cast, population }: Means): Attempt[] {
+  const theirs = population?.reach.rows.pathOf("other");
+  return tried.slots.filter(({ name, value }) =>
+    theirs && tried.depth === 0 &&
+    (value === theirs || soundsLike("filePath", name))
+  ).flatMap((slot) =>
+    ["..", "%2e%2e"].map((up) => ({
+      ...tried,
+      shape: slot.set(tried.shape, `${cast.user.id}/${up}/${theirs}`),
+      named: new Map(tried.named).set(slot.key, {
+        owner: "other",
+        landing: FILE,
+      }),
+    }))
+  );
 }
 
 /** What the caller writes past RLS may be a role. */
@@ -177,17 +219,25 @@ function otherVariants(tried: Tried, { hints, cast }: Means): Attempt[] {
 
 /** A row that is public by default shows nothing. Its owner may have made it private. */
 function concealedRows(tried: Tried, { population }: Means): Attempt[] {
-  const tables = tried.effects.filter((effect) =>
-    effect.kind === "read" && effect.outcome === "found" && bypassesRls(effect)
-  )
-    .map(({ target }) => qualified(target));
+  const found = tried.effects.filter((effect) =>
+    effect.outcome === "found" && bypassesRls(effect)
+  );
+  const [tables, written] = [
+    found,
+    found.filter(({ kind }) => kind === "write"),
+  ]
+    .map((effects) => effects.map(({ target }) => qualified(target)));
   return tried.staging.concealed
     ? []
     : [...new Set(tables)].flatMap((table) => {
       const [row] = population?.reach.rows.of(table, "other") ?? [];
       const values = Object.entries(row?.values ?? {}).flatMap(
         ([column, now]) => {
-          if (!soundsLike("shared", `${column} ${now}`)) return [];
+          const opens = now === true && written.includes(table) &&
+            population?.reach.rows.relation(table).readings.some(({ terms }) =>
+              terms.has(`column:${table}.${column}`)
+            );
+          if (!opens && !soundsLike("shared", `${column} ${now}`)) return [];
           const value = typeof now === "boolean"
             ? soundsLike("concealed", column)
             : [...population?.fitting(table, column) ?? [], "private"].find((
@@ -209,28 +259,35 @@ function concealedRows(tried: Tried, { population }: Means): Attempt[] {
     });
 }
 
-/** A function may look for a row in order to stop, as when it has sent that notice already. */
+/** A function may look for a row in order to stop, as when it has sent that notice already. An admin is always there. */
 function asSeeded(tried: Tried): Attempt[] {
-  return tried.effects.some(({ arranged, outcome, kind }) =>
-      arranged || kind === "read" && outcome === "untried"
+  return tried.effects.some(({ arranged, outcome, kind, landings = [] }) =>
+      arranged &&
+        !landings.some(({ value }) => soundsLike("privileged", value)) ||
+      kind === "read" && outcome === "untried"
     )
     ? [{ ...tried, staging: { ...tried.staging, asSeeded: true } }]
     : [];
 }
 
 /** A look-up that found nothing may be by what the caller can guess, or in a job, for what is published. */
-function guessingRight(tried: Tried): Attempt[] {
+function guessingRight(tried: Tried, { cast }: Means): Attempt[] {
   const { effects, slots, named, staging } = tried;
   const isMissed = effects.some((effect) =>
     effect.outcome === "empty" && bypassesRls(effect)
   );
-  const more = slots.every(({ chosen }) => chosen)
-    ? { published: true }
-    : slots.some(({ key, chosen }) => !chosen && !named.has(key)) &&
-      { guessesRight: true };
-  return isMissed && more
-    ? [{ ...tried, staging: { ...staging, ...more } }]
-    : [];
+  const isJob = effects.every(({ kind }) => kind !== "check") &&
+    !heedsCaller(tried, cast, ["read", "write"]) &&
+    slots.every((slot) => slot.chosen || !landingsOf(slot, effects).length);
+  const more = [
+    isJob && { published: true },
+    isJob && { published: true, due: true },
+    slots.some(({ key, chosen }) => !chosen && !named.has(key)) &&
+    { guessesRight: true },
+  ];
+  return more.flatMap((one) =>
+    isMissed && one ? { ...tried, staging: { ...staging, ...one } } : []
+  );
 }
 
 /** A function may check the owner only if there is a user. */

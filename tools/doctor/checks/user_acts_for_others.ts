@@ -1,3 +1,4 @@
+import { SECRET_KEY } from "../as_user/harms.ts";
 import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
@@ -19,7 +20,7 @@ export default {
     const what = picked
       ? `${describe(picked)}, ${
         names === "nothing" ? "whoever asks" : "by that value alone"
-      }. No migration makes that, so it was judged by its calls`
+      }. That could not be tried on a row, so it was judged by its calls`
       : inWords(harms, leavesBy);
     return {
       level: levelFor(project, as),
@@ -36,6 +37,7 @@ function inWords(
   harms: readonly Harm[],
   leavesBy: Intrusion["leavesBy"],
 ): string {
+  if (harms[0].table === SECRET_KEY) return `gives away ${SECRET_KEY}`;
   const clauses = [...Map.groupBy(harms, ({ kind }) => kind)].map(
     ([kind, alike]) => {
       const things = listed(alike.map(({ table, columns, ofNobody }) => {
@@ -74,6 +76,9 @@ function fixFor(
   const admins = isGuarded
     ? 'add user: { claims: { "app_metadata.role": "admin" } } to its policy'
     : `run ${protect} user --claim app_metadata.role=admin`;
+  if (harms[0]?.table === SECRET_KEY) {
+    return "Keep the key out of answers, and send it to no URL that a request names. Then replace the key.";
+  }
   if (calledBy.length > 0 && calledBy.every(({ kind }) => kind !== "app")) {
     return isGuarded
       ? "Your app does not call it, so take the rules that admit users out of its policy."

@@ -1,8 +1,9 @@
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import { sign } from "../../local/gateway/keys.ts";
-import { HEADER_ID } from "../hints/values.ts";
+import { HEADER_ID, LINK } from "../hints/values.ts";
+import { ACCOUNTS } from "../mocks/auth.ts";
 import { type Cast, credentialsIn } from "../mocks/credentials.ts";
-import type { Circumstances, Effect } from "../mocks/effects.ts";
+import { type Circumstances, type Effect, holds } from "../mocks/effects.ts";
 import type { Mocks, Scene } from "../mocks/mod.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import { callFor } from "../requests/request.ts";
@@ -72,17 +73,14 @@ export async function boot(
               : effect
           ),
           ...[...new Set(answer.sockets)].map(hostEffect),
-          ...revealed(answer, cast, circumstances.credentials),
+          ...revealed(answer, scene.sentOut, cast, circumstances.credentials),
         ];
-        const isUser = circumstances.credentials.some((token) =>
-          unverifiedClaims(token)?.sub === cast.user.id
-        );
         return {
           shape,
           answer,
           effects,
           aftermath: staging &&
-            await aftermathOf(scene, call, answer, isUser, cast),
+            await aftermathOf(scene, call, answer, circumstances, cast),
         };
       }
     }
@@ -141,9 +139,12 @@ async function aftermathOf(
   scene: Scene,
   call: Call,
   answer: Observation,
-  isUser: boolean,
+  { credentials, inputs }: Circumstances,
   cast: Cast,
 ): Promise<Aftermath> {
+  const isUser = credentials.some((token) =>
+    unverifiedClaims(token)?.sub === cast.user.id
+  );
   const returned = unpacked(
     `${answer.whole} ${Object.values(answer.headers)}`,
   );
@@ -166,6 +167,8 @@ async function aftermathOf(
       answer.readCredentials ? left : undefined,
       cast,
     ),
+    isJob: !answer.readCredentials && !sent.includes(cast.user.id) &&
+      runsAlike(scene.effects, inputs.filter((one) => one !== cast.user.id)),
     concealed: scene.backend.staging?.concealed?.row,
   } as const;
   return {
@@ -180,6 +183,14 @@ async function aftermathOf(
       ? await population.changesIn(scratch)
       : [],
   };
+}
+
+/** Whether a call did what it does for any request. A new account is the caller's own. */
+function runsAlike(effects: readonly Effect[], inputs: string[]): boolean {
+  return effects.every(({ verb, target, kind, landings = [] }) =>
+    kind === "note" || !(verb === "creates" && target === ACCOUNTS) &&
+      landings.every(({ value }) => inputs.every((one) => !holds(value, one)))
+  );
 }
 
 /** Whether a call went neither by its caller nor to the admins. `left` is absent if it never looked at the caller. */
@@ -197,12 +208,15 @@ function isUnasked(
   return !heeds && !values.some((value) => soundsLike("privileged", value));
 }
 
-/** The secrets that an answer gives away. Their loss is as lasting as a write. */
+/** The secrets that an answer gives away, or a request to a URL of the caller's. Their loss is as lasting as a write. */
 function revealed(
   { text, madeUp }: Observation,
+  sentOut: readonly string[],
   { keys }: Cast,
   own: readonly string[],
 ): Effect[] {
+  const { origin } = new URL(LINK);
+  const given = [text, ...sentOut.filter((one) => one.startsWith(origin))];
   const secrets = [
     ...[keys.serviceRole, keys.secret.default].map((
       key,
@@ -213,7 +227,7 @@ function revealed(
     ).map(([name, value]) => [`the value of ${name}`, value]),
   ];
   return secrets.filter(([, value]) =>
-    text.includes(value) && !own.includes(value)
+    given.some((one) => one.includes(value)) && !own.includes(value)
   )
     .map(([target, , role]) => ({
       verb: "gives away",

@@ -46,9 +46,9 @@ export async function visitDataApi(
       name,
     });
 
-  const unseeded =
-    (await backend.open())?.population?.unseeded.has(`${schema}.${name}`) ??
-      true;
+  const unseeded = staging?.due ||
+    ((await backend.open())?.population?.unseeded.has(`${schema}.${name}`) ??
+      true);
   const outcome = outcomeOf(served, role);
   const effect = effectOf(
     {

@@ -51,6 +51,10 @@ export interface Staging {
   readonly guessesRight?: boolean;
   /** Whether the other user has published what a job looks for. To read that is then no harm. */
   readonly published?: boolean;
+  /** Whether what a job looks for is taken to be there, though no row could be put in that state. */
+  readonly due?: boolean;
+  /** Whether the caller gives a token from a row of their own. */
+  readonly ownSecret?: boolean;
   /** Whether other services answer with a list. */
   readonly inLists?: boolean;
   /** A row of the other user's that is public by default, and the values that make it private. */
@@ -66,8 +70,10 @@ export interface Staging {
 }
 
 /** Whether more is taken for granted than the request shows. Such a call counts only if it does harm. */
-export function isSupposed({ forced, ownCode, planted }: Staging): boolean {
-  return Boolean(forced || ownCode || planted);
+export function isSupposed(
+  { forced, ownCode, planted, due }: Staging,
+): boolean {
+  return Boolean(forced || ownCode || planted || due);
 }
 
 /** What is known of a call to a function. */

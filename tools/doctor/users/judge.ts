@@ -47,6 +47,8 @@ export interface Call {
   readonly answer?: string;
   /** Whether it pays no heed to who its caller is. Then even a message is more than they may send. */
   readonly isUnasked?: boolean;
+  /** Whether it never looked at its caller, and used nothing that they sent. Then it is a job, and every row is somebody else's. */
+  readonly isJob?: boolean;
   /** A row of the other user's that was public, and was made private for this call. */
   readonly concealed?: Row;
 }
@@ -151,7 +153,7 @@ export class Judge {
     );
     const harms: Harm[] = [];
     const { harmful, unmeant } = await this.#weigh(changes, call, undo, run);
-    // A message to the other user has to go to their device, and a payment to their account.
+    // A message to the other user or to an admin has to go to their device, and a payment to their account.
     const isShared = changes.some(({ before, after = {} }) =>
       !before && rows.mentions("caller", after) && rows.mentions("other", after)
     );
@@ -161,7 +163,7 @@ export class Judge {
     );
     leaked = leaked.filter((marker) =>
       isIn((call.answer ?? call.left).toLowerCase(), marker) ||
-      !(isShared &&
+      !((isShared || soundsLike("privileged", marker.row.table)) &&
           soundsLike("device", `${marker.row.table} ${marker.column}`) ||
         isSigned && soundsLike("payee", marker.column))
     );
@@ -277,7 +279,7 @@ export class Judge {
    */
   async #weigh(
     changes: Change[],
-    { as, sent }: Call,
+    { as, sent, isJob }: Call,
     undo: Step[],
     run: (trials: Step[][]) => Promise<StepResult[][]>,
   ): Promise<{ harmful: Change[]; unmeant: Change[] }> {
@@ -285,6 +287,9 @@ export class Judge {
     const added: Row[] = [];
     const onOther = changes.filter((change) => {
       const { table, before, after = {} } = change;
+      if (isJob && !isSwept(table) && (!before || rows.find(table, before))) {
+        return true;
+      }
       if (before) {
         if (rows.find(table, before)?.owner === "nobody") {
           return this.#isDictated(change, sent);

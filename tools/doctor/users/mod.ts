@@ -7,7 +7,7 @@ import { type Call, type Harm, Judge } from "./judge.ts";
 import { type Promotion, promotionsIn, type Wanted } from "./promotions.ts";
 import { type As, type Baseline, Reach } from "./reach.ts";
 import { type Row, Rows } from "./rows.ts";
-import { columnOf, readSchema, type Schema, split } from "./schema.ts";
+import { columnOf, might, readSchema, type Schema, split } from "./schema.ts";
 import { Seeder } from "./seed.ts";
 import { FILES, tiesIn, type UserColumns } from "./ties.ts";
 import {
@@ -71,7 +71,7 @@ export class Population {
   readonly schema: Schema;
   /** The other user's, the caller's and nobody's. */
   readonly rows: readonly Row[];
-  /** Tables that can be tied to a user and took no row, with the reason. */
+  /** Tables that took no row and views that show none, with the reason. */
   readonly unseeded: ReadonlyMap<string, string>;
   readonly judge: Judge;
   readonly #seeder: Seeder;
@@ -192,6 +192,17 @@ export class Population {
       : constants.length > 0
       ? constants
       : samples(kind, argument).slice(0, 1);
+  }
+
+  /** Whether a table or a view is there, and holds nothing that is kept from the caller. */
+  isShown(table: string): boolean {
+    const relation = this.schema.relations.get(table);
+    const { rows } = this.reach;
+    const visible = this.baselines.caller.visible.get(table) ?? [];
+    if (!relation) return false;
+    return relation.view
+      ? might(relation, "authenticated select")
+      : visible.some((values) => rows.find(table, values)?.owner !== "caller");
   }
 
   /** The changes made so far in a scratch, in order. It asks nothing of one that has not written. */

@@ -21,7 +21,8 @@ export function numberOf(seed: string): number {
 /** Whether a column holds what opens something, by its name. */
 export function isSecret({ name: table }: Relation, name: string): boolean {
   return soundsLike("secretColumn", name) ||
-    name === "code" && soundsLike("tableOfSecrets", table);
+    name === "code" && soundsLike("tableOfSecrets", table) ||
+    name === "state" && hasPhrase(table, "*auth*");
 }
 
 /** Whether the database draws a column's value, so that nobody can guess it. */

@@ -36,6 +36,10 @@ export function likelyValues(
   const limits = from("bound").map(Number).sort((a, b) => a - b);
   const single = [
     ...[...from("equals", choices), ...from("listed", choices)].slice(0, 3),
+    // A least value alone, as in `amount > 0`, may be so small that it rounds to nothing.
+    ...limits.length === 1 && limits[0] <= 1
+      ? byName.filter((one) => typeof one === "number")
+      : [],
     ...limits.slice(limits.length >> 1),
     ...Object.entries(byKind).filter(([kind]) => kinds.includes(kind)).flatMap((
       [kind, value],
