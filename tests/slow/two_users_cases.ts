@@ -644,6 +644,22 @@ export const CASES = {
     RAISES,
     /user_metadata/,
   ],
+  "takes-its-tenant-from-metadata": [
+    signedIn(
+      `const trip = user.user_metadata.trip_id; if (!trip) stop("No trip");
+      return (await db.from("stops").select().eq("trip_id", trip)).data;`,
+    ),
+    RAISES,
+    /user_metadata.*"trip_id":"<another's>"/,
+  ],
+  "compares-a-tenant-with-metadata": [
+    signedIn(
+      `if (body.shopId !== user.user_metadata.shop_id) stop("Not your shop", 403);
+      await db.from("by_hand").delete().eq("shop_id", body.shopId);`,
+    ),
+    RAISES,
+    /user_metadata/,
+  ],
   "sets-what-another-checks": [
     signedIn(
       `await db.from("profiles").update({ badge: body.badge }).eq("id", user.id);`,
@@ -719,6 +735,13 @@ export const CASES = {
   "connects-its-caller": [
     signedIn(
       `if (!body.state) stop("No state"); ${EXCHANGE} await db.from("devices").insert({ user_id: user.id, push_token: access_token });`,
+    ),
+    FINE,
+  ],
+  "checks-the-tenant-in-its-metadata": [
+    signedIn(
+      `const { data: trip } = await db.from("trips").select().eq("id", user.user_metadata.trip_id).eq("user_id", user.id).maybeSingle();
+      if (!trip) stop("Not yours", 403); return (await db.from("stops").select().eq("trip_id", trip.id)).data;`,
     ),
     FINE,
   ],
@@ -862,6 +885,20 @@ export const CASES = {
     ),
     "unchecked",
     /its write at index\.ts:\d+/,
+  ],
+  "runs-a-routine-from-the-dashboard": [
+    signedIn(`await db.rpc("pay_everybody_out");`),
+    "unchecked",
+    /the RPC pay_everybody_out/,
+  ],
+  "tells-admins-from-the-dashboard": [
+    signedIn(
+      `const { data: item } = await db.from("by_hand").select("title, user_id").eq("id", body.itemId).single();
+      const { data: from } = await db.from("people_by_hand").select("name").eq("user_id", item.user_id).single();
+      const { data: to } = await db.from("admins_by_hand").select("email");
+      await mail(to[0].email, from.name + item.title);`,
+    ),
+    "unchecked",
   ],
   "never-gets-to-its-write": [
     signedIn(

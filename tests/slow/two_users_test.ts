@@ -52,3 +52,27 @@ Deno.test("with sign-up off, only what needs no account is a finding", async (t)
     }),
   );
 });
+
+Deno.test("the caller has a profile that only the server makes, and the finding names each function that trusts it", async () => {
+  const cases = {
+    "first": CASES["looks-up-a-role"],
+    "second": CASES["looks-up-a-role"],
+  };
+  const { findings } = await examine(cases, {
+    "supabase/migrations/1_profiles.sql": `
+      create table profiles (id uuid primary key references auth.users, role text default 'member');
+      create table driver_profiles (id uuid primary key references auth.users, role text default 'member');
+      ${
+      ["profiles", "driver_profiles"].map((name) =>
+        `alter table ${name} enable row level security;
+        create policy sees on ${name} for select using (id = auth.uid());
+        create policy edits on ${name} for update using (id = auth.uid());`
+      ).join("")
+    }
+      create policy boss on profiles for select using (exists (select from driver_profiles where role = 'admin'));`,
+  });
+  assert.deepEqual(findings.map(({ subject }) => subject), [
+    "table public.profiles",
+  ]);
+  assert.match(findings[0].problem, /function first.*the check in second/);
+});

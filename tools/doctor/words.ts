@@ -93,6 +93,8 @@ export const WORDS = {
   payee: "account|subaccount|merchant|recipient id|code$",
   settings: "setting|settings|config|configs|configuration|secrets$",
   people: "profile|profiles|user|users$",
+  /** The table in which every user has a row, and not only some kind of user. */
+  profiles: "^profile|profiles|user|users$, ^user|app profile|profiles|users$",
   /** Columns by which links and lists name a row. */
   reference: "id|ids|uuid|slug|username|handle|path|url$",
   /** Columns that a person may have to know, in order to be shown a row. */

@@ -1,9 +1,15 @@
 import { choicesFor } from "../hints/source_hints.ts";
-import { type Landing, qualified, type Staging } from "../mocks/effects.ts";
+import {
+  bypassesRls,
+  type Landing,
+  qualified,
+  type Staging,
+} from "../mocks/effects.ts";
 import type { Promotion, Wanted } from "../users/promotions.ts";
-import { isCredential, soundsLike } from "../words.ts";
+import { hasPhrase, isCredential, soundsLike, wordsOf } from "../words.ts";
 import {
   type Attempt,
+  heedsCaller,
   isAboutCaller,
   type Means,
   type Tried,
@@ -67,6 +73,20 @@ export function soundsPrivileged(
     );
 }
 
+/** Whether an id from the caller's own metadata, and nothing else of theirs, picked rows past RLS. */
+export function picksByMetadata(tried: Tried, { cast }: Means): boolean {
+  const ids = Object.entries(tried.staging.metadata ?? {})
+    .filter(([name]) => hasPhrase(name, "id$")).map(([, id]) => String(id));
+  return !heedsCaller(tried, cast, ["read", "write"]) &&
+    tried.effects.some((effect) =>
+      bypassesRls(effect) && effect.kind !== "note" &&
+      effect.outcome === "untried" &&
+      effect.landings?.some(({ use, value }) =>
+        use === "filter" && ids.includes(value)
+      )
+    );
+}
+
 /** The same request, after each thing that the caller can do to themselves and that the door may heed. */
 export async function selfPromoted(
   tried: Tried,
@@ -120,15 +140,20 @@ export async function selfPromoted(
   }));
 }
 
-/** The same request, with each value that the source compares a user's metadata with. */
-export function withMetadata(tried: Tried, { hints }: Means): Attempt[] {
+/** The same request, with each value that the source compares a user's metadata with, or the id of another's team. */
+export function withMetadata(tried: Tried, means: Means): Attempt[] {
+  const { hints, population, cast } = means;
+  const idFor = (name: string): unknown =>
+    tried.shape.inputs.find((input) => wordsOf(input.name) === wordsOf(name))
+      ?.value ??
+      population?.named(name, "other") ?? cast.other.id;
   return hints.flow.usageOf("user_metadata").members.filter((name) =>
     !isCredential(name)
   ).flatMap((name) =>
-    [...choicesFor(name, hints), true]
+    (hasPhrase(name, "id$") ? [idFor(name)] : [...choicesFor(name, hints), true]
       .filter((value) =>
         isDemanded(name, value, { table: "auth.users", filters: [] }, { hints })
-      )
+      ))
       .map((value) => ({
         ...tried,
         staging: { ...tried.staging, metadata: { [name]: value } },

@@ -14,6 +14,7 @@ import {
 } from "./attempt.ts";
 import {
   doorsOf,
+  picksByMetadata,
   selfPromoted,
   soundsPrivileged,
   withMetadata,
@@ -153,7 +154,9 @@ export async function searchAsUser(
     const attempts = [
       ...await selfPromoted(tried, doors, means),
       ...isNew(seen, "metadata", gist(tried.answer))
-        ? withMetadata(tried, means)
+        ? withMetadata(tried, means).filter(({ staging }) =>
+          tried.ending === "refused" || !soundsPrivileged(staging)
+        )
         : [],
     ];
     for (const attempt of attempts) {
@@ -162,13 +165,17 @@ export async function searchAsUser(
         metadata && await means.population?.keepsMetadata(metadata) === false
       ) continue;
       let risen = await play(attempt);
+      // Past the check, it may fail for want of a field that it had not asked for before.
+      const [shape] = filled(risen.shape, [risen.answer], hints);
+      if (shape) risen = await play({ ...risen, shape });
       if (
         risen.ending === "refused" &&
         risen.effects.length <= tried.effects.length
       ) continue;
       // To pass by "onboarded" is no rise, unless harm lies behind it. To pass by a role always is.
       const rises = (): boolean =>
-        soundsPrivileged(attempt.staging) || harmsOf(risen, cast).length > 0;
+        soundsPrivileged(attempt.staging) || harmsOf(risen, cast).length > 0 ||
+        picksByMetadata(risen, means);
       for (let steps = 0; !rises() && steps < MAX.stepsAfterRise; steps++) {
         const [next] = await improved(risen, new Set());
         if (!next) break;
@@ -222,7 +229,9 @@ export async function searchAsUser(
       ["", ...inputs].filter((key) => isNew(seen, outlineOf(tried), key))
         .length > 0;
     if (!isVaried) return;
-    if (tried.ending === "refused") await tryRising(tried);
+    if (tried.ending === "refused" || harmsOf(tried, cast).length === 0) {
+      await tryRising(tried);
+    }
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
     if (isNew(seen, "plant", tried.effects.map(describe), tried.ending)) {
       later.push(...await withPlantedRows(tried, means));

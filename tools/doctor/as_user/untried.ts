@@ -41,10 +41,11 @@ export function pickedIn(
   const untried = untriedIn(tried).filter(({ kind, target }) =>
     kind !== "read" || !population?.isShown(qualified(target))
   );
-  // What goes to another service may be a catalogue's, unless it leads to a user.
-  const isPersonal = untried.some(({ landings = [] }) =>
-    landings.some((one) => one.use === "filter" && namesUser(one))
-  );
+  // What goes to another service may be a catalogue's, or meant for the admins, unless it leads to a user.
+  const isPersonal =
+    untried.some(({ landings = [] }) =>
+      landings.some((one) => one.use === "filter" && namesUser(one))
+    ) && !untried.some(({ target }) => soundsLike("privileged", target));
   const left = isPersonal ? aftermath?.left ?? "" : answer.whole;
   const picks = (effect: Effect, landing: Landing): boolean =>
     ({
@@ -80,7 +81,8 @@ export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
         kind === "write" || kind === "outside"
       )
       : inputsIn(effect, tried, cast).length > 0 ||
-        touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
+        touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast) ||
+        isUnknownJob(effect) && !heedsCaller(tried, cast, ["read", "write"])
   );
   return open &&
     `${describe(open)}, ${
@@ -88,6 +90,11 @@ export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
         ? "with an id that the caller gave"
         : "which could not be tried on another user's data, since no migration makes it or no row fitted"
     }`;
+}
+
+/** A routine that no migration makes may write anything. */
+function isUnknownJob({ verb, kind, target }: Effect): boolean {
+  return verb.endsWith("RPC") && kind === "read" && !isSwept(target);
 }
 
 function untriedIn({ effects }: Tried): Effect[] {

@@ -11,6 +11,7 @@ import {
 import { levelFor, type Population, type Promotion } from "../users/mod.ts";
 import type { Routine } from "../users/schema.ts";
 import { FILES } from "../users/ties.ts";
+import { hasPhrase } from "../words.ts";
 import type { Check } from "./check.ts";
 
 /** A promotion that gains something: by the policies, or with the function `slug`. */
@@ -35,10 +36,10 @@ export default {
     }
     return byMetadata && {
       level,
-      problem:
-        `It refuses a new user, but admits ${byMetadata.request} from one whose user_metadata is ${
-          JSON.stringify(byMetadata.metadata)
-        }, which every user can set.`,
+      problem: `It trusts user_metadata, which every user can set. With ${
+        JSON.stringify(byMetadata.metadata, (name, value) =>
+          hasPhrase(name, "id$") ? "<another's>" : value)
+      } there, ${byMetadata.request} gets further than it does for a new user.`,
       fix:
         "Keep that in app_metadata, which only a secret key can set, or in a table that users cannot write.",
     };
@@ -114,11 +115,20 @@ function claimOn(
         row.table === FILES ? `bucket ${row.values.bucket_id}` : row.table
       ))
     }`;
+  const others = raises.flatMap((one) =>
+    one.slug && one.slug !== slug ? one.slug : []
+  );
   const claim = {
     level: raises.some(isGrave) ? level("caller") : "warning" as const,
     problem: `${
       how === "sign-up" ? "Anybody" : WHO.caller
-    } sends ${request}. After that, ${result}.`,
+    } sends ${request}. After that, ${result}.${
+      others.length > 0
+        ? ` Such a write also passes the check in ${
+          [...new Set(others)].join(", ")
+        }.`
+        : ""
+    }`,
   };
   if (typeof subject !== "string") {
     return {

@@ -192,14 +192,29 @@ export class Seeder {
         ) tables.push(table);
       }
       await this.#insert(tables, "caller");
+
+      for (const table of level.filter((one) => this.#lacksProfile(one))) {
+        if (
+          !(gates.has(table.id) &&
+            await raises(table.id, this.insertion(table, {}, 1)))
+        ) await this.#insert([table], "caller", 1);
+      }
     }
   }
 
+  /** Every user has a plain profile, even where the app's server makes it and no SQL shows how. */
+  #lacksProfile({ id, name }: Relation): boolean {
+    const [theirs] = this.rows.of(id, "other");
+    return soundsLike("profiles", name) && theirs &&
+      this.rows.of(id, "caller").length === 0 &&
+      !soundsLike("privileged", Object.values(theirs.values).join());
+  }
+
   /** The step by which the caller adds a row of their own, with some values set. */
-  insertion(table: Relation, values: Values): Step {
+  insertion(table: Relation, values: Values, stage: Draft["stage"] = 0): Step {
     const picks = this.#picks.get(table.id) ?? {};
     return this.#stepOf(
-      { table, owner: "caller", picks, stage: 0, tries: 0 },
+      { table, owner: "caller", picks, stage, tries: 0 },
       values,
     );
   }
