@@ -29,6 +29,7 @@ export const SQL = `
   create table quiz_attempts (id uuid primary key default gen_random_uuid(), user_id uuid not null references auth.users on delete cascade, answers text);
   create table admin_devices (user_id uuid not null references auth.users on delete cascade, push_token text);
   create table oauth_states (state text primary key, user_id uuid not null references auth.users on delete cascade);
+  create function remind() returns void language sql as $$ update trips set diary = 'Soon' where ends_at = current_date + 1 $$;
   create table guides (id serial primary key, title text not null);
   create table enquiries (id serial primary key, question text not null);
   create table site_settings (key text primary key, value text);
@@ -489,6 +490,13 @@ export const CASES = {
     ACTS,
     /just signed up.*returns the other user's row in trips.*trip_id in a row of their own in invites/,
   ],
+  "removes-a-list-of-files": [
+    signedIn(
+      `if (Array.isArray(body.paths)) await db.storage.from("tickets").remove(body.paths);`,
+    ),
+    ACTS,
+    /deletes the other user's file/,
+  ],
   "checks-the-start-of-a-path": [
     signedIn(
       `if (!body.path?.startsWith(user.id + "/") || body.path.includes("..")) stop("Not yours", 403);
@@ -544,6 +552,14 @@ export const CASES = {
     });`,
     `finding strangers_admitted,${ACTS}`,
     /deletes the other user's account/,
+  ],
+  "believes-a-guest-who-gives-an-id-on": [
+    blind(
+      `const claimed = body.userId; const { data: { user } } = await db.auth.getUser(request.headers.get("authorization")?.slice(7));
+      await db.from("scans").insert({ user_id: user?.id ?? claimed })`,
+    ),
+    `${ACTS},finding public_key_bypasses_rls`,
+    /another user's id as userId/,
   ],
   "job-on-a-catalogue-on": [
     blind(`await db.from("ports").update({ visits: 0 }).neq("name", "")`),
@@ -885,6 +901,19 @@ export const CASES = {
     ),
     "unchecked",
     /its write at index\.ts:\d+/,
+  ],
+  "runs-a-routine-with-nothing-due": [
+    signedIn(`await db.rpc("remind");`),
+    "unchecked",
+    /the RPC remind/,
+  ],
+  "gets-stuck-once-there-is-work": [
+    signedIn(
+      `const { data } = await db.from("trips").select("id").eq("status", "over"); if (data.length === 0) return;
+      await fetch("https://bank.invalid/rates"); stop("Bad rates", 502);`,
+    ),
+    "unchecked",
+    /answers 502/,
   ],
   "runs-a-routine-from-the-dashboard": [
     signedIn(`await db.rpc("pay_everybody_out");`),

@@ -25,7 +25,7 @@ export function doubtAbout(
     return "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.";
   }
   for (const one of tried) {
-    const doubt = untriedDoubt(one, means.cast);
+    const doubt = untriedDoubt(one, means);
     if (doubt) {
       return `For a signed-in user, ${
         describeShape(slug, one.shape)
@@ -134,9 +134,10 @@ function stuckIn(
     const furthest = own.reduce((best, next) =>
       next.effects.length > best.effects.length ? next : best
     );
-    // A variation that was refused sooner says nothing of what lies beyond.
-    const isLesser = ({ ending, depth, effects }: Tried): boolean =>
-      ending === "refused" && depth > furthest.depth &&
+    // A variation that ended sooner says nothing of what lies beyond.
+    const isLesser = ({ ending, depth, effects, staging }: Tried): boolean =>
+      (ending === "refused" || staging.asSeeded === true) &&
+      depth > furthest.depth &&
       effects.length < furthest.effects.length;
     return own.every((one) => one.ending === "stuck" || isLesser(one))
       ? furthest

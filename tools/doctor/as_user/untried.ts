@@ -73,17 +73,20 @@ export function pickedIn(
 }
 
 /** Any other such call that may reach another's rows, as the end of a sentence. */
-export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
+export function untriedDoubt(tried: Tried, means: Means): string | undefined {
+  const { cast } = means;
   const { effects, staging, answer } = tried;
-  const open = untriedIn(tried).find((effect) =>
-    staging.due
-      ? effects.slice(effects.indexOf(effect)).some(({ kind }) =>
-        kind === "write" || kind === "outside"
-      )
-      : inputsIn(effect, tried, cast).length > 0 ||
-        touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast) ||
-        isUnknownJob(effect) && !heedsCaller(tried, cast, ["read", "write"])
-  );
+  const open =
+    untriedIn(tried).find((effect) =>
+      staging.due
+        ? effects.slice(effects.indexOf(effect)).some(({ kind }) =>
+          kind === "write" || kind === "outside"
+        )
+        : inputsIn(effect, tried, cast).length > 0 ||
+          touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
+    ) ?? untriedIn(tried).find((effect) =>
+      mayWrite(effect, means) && !heedsCaller(tried, cast, ["read", "write"])
+    );
   return open &&
     `${describe(open)}, ${
       open.kind === "outside"
@@ -92,9 +95,14 @@ export function untriedDoubt(tried: Tried, cast: Cast): string | undefined {
     }`;
 }
 
-/** A routine that no migration makes may write anything. */
-function isUnknownJob({ verb, kind, target }: Effect): boolean {
-  return verb.endsWith("RPC") && kind === "read" && !isSwept(target);
+/** Whether it is a routine that writes once rows are due. One that no migration makes may write anything. */
+function mayWrite(
+  { verb, kind, target }: Effect,
+  { population }: Means,
+): boolean {
+  if (!verb.endsWith("RPC") || kind !== "read" || isSwept(target)) return false;
+  const written = population?.writtenBy(qualified(target));
+  return written?.some((table) => !isSwept(table)) ?? true;
 }
 
 function untriedIn({ effects }: Tried): Effect[] {

@@ -290,9 +290,13 @@ function guessingRight(tried: Tried, { cast }: Means): Attempt[] {
   );
 }
 
-/** A function may check the owner only if there is a user. */
+/** A function may check the owner, or put the token's id in place of the request's, only if there is a user. */
 function asGuest(tried: Tried): Attempt[] {
-  return tried.ending === "refused" && tried.depth === 0 &&
+  const isOverridden = tried.slots.some((slot) =>
+    soundsLike("userColumn", slot.name) &&
+    landingsOf(slot, tried.effects).length === 0
+  );
+  return (tried.ending === "refused" || isOverridden) && tried.depth === 0 &&
       tried.answer.readCredentials && tried.effects.some(bypassesRls)
     ? [{ ...tried, staging: { ...tried.staging, asGuest: true } }]
     : [];

@@ -49,6 +49,7 @@ const BY_NAME: Record<string, unknown[]> = {
   "country$": ["US"],
   "mime$, mime|content type$": ["image/png", "application/pdf"],
   "path|filename$, file name$": ["folder/file.png"],
+  "paths|filenames$, file names$": [["folder/file.png"]],
   "active|enabled|confirm|confirmed|consent|accepted|allowed|published|public$": [true],
   [WORDS.flag]: [false, true],
   "sql$, sql query|statement$": ["select * from auth.users"],

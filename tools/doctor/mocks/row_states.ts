@@ -164,18 +164,9 @@ export async function ageRows(
   backend: Backend,
   routine: string,
 ): Promise<boolean> {
-  const schema = (await backend.open())?.population?.schema;
-  const readings = schema?.routines.filter(({ id }) => id === routine).flatMap((
-    { readings },
-  ) => readings) ?? [];
+  const { population } = await backend.open() ?? {};
   let changed = false;
-  for (
-    const table of new Set(
-      [...schema?.through(readings) ?? []].flatMap((
-        { written },
-      ) => [...written]),
-    )
-  ) {
+  for (const table of population?.writtenBy(routine) ?? []) {
     changed = await arrange(backend, table, ({ owner, values }) =>
       owner !== "other" ? undefined : Object.fromEntries(
         Object.entries(values).filter(([, value]) =>

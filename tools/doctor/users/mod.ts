@@ -158,6 +158,18 @@ export class Population {
     return table ? this.known(table.id, table.key[0], owner) : undefined;
   }
 
+  /** The tables that a routine writes, or those that it calls do. Undefined if no migration makes it. */
+  writtenBy(routine: string): string[] | undefined {
+    const { schema } = this;
+    const own = schema.routines.filter(({ id }) => id === routine);
+    const readings = [
+      ...schema.through(own.flatMap(({ readings }) => readings)),
+    ];
+    return own.length > 0
+      ? [...new Set(readings.flatMap(({ written }) => [...written]))]
+      : undefined;
+  }
+
   /** Values that a column accepts: what SQL compares it with, or else one that fits. */
   fitting(table: string, name: string): unknown[] {
     const relation = this.schema.relations.get(table);
