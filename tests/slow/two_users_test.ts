@@ -76,3 +76,23 @@ Deno.test("the caller has a profile that only the server makes, and the finding 
   ]);
   assert.match(findings[0].problem, /function first.*the check in second/);
 });
+
+Deno.test("the caller gets no profile where only an admin's would fit", async (t) => {
+  const cases = {
+    "for-admins": [
+      CASES["looks-up-a-role"][0].replace('"support"', '"admin"'),
+      "",
+    ],
+  };
+  await assertSaid(
+    t,
+    cases,
+    await examine(cases, {
+      "supabase/migrations/1_profiles.sql": `
+      create table shops (id serial primary key, user_id uuid references auth.users);
+      create table profiles (id uuid primary key references auth.users on delete cascade, shop_id int references shops,
+        role text not null check (role in ('clerk', 'admin')), check (role = 'admin' or shop_id is not null));
+      alter table shops enable row level security; alter table profiles enable row level security;`,
+    }),
+  );
+});

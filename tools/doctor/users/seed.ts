@@ -194,10 +194,14 @@ export class Seeder {
       await this.#insert(tables, "caller");
 
       for (const table of level.filter((one) => this.#lacksProfile(one))) {
-        if (
-          !(gates.has(table.id) &&
-            await raises(table.id, this.insertion(table, {}, 1)))
-        ) await this.#insert([table], "caller", 1);
+        // It has one try, with the other user's choices, since the next choice may be an admin's role.
+        const step = this.insertion(table, {}, 1);
+        if (gates.has(table.id) && await raises(table.id, step)) continue;
+        await this.#keep([[step, {
+          owner: "caller",
+          madeBy: "sign-up",
+          table: table.id,
+        }]]);
       }
     }
   }
