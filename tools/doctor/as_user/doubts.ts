@@ -24,8 +24,13 @@ export function doubtAbout(
   if (!finished) {
     return "It has too many routes, or answers too slowly, for all to be tried as a signed-in user.";
   }
+  const written = new Set(
+    tried.flatMap(({ effects }) => effects)
+      .filter(({ kind, outcome }) => kind === "write" && outcome === "found")
+      .map(({ target }) => target),
+  );
   for (const one of tried) {
-    const doubt = untriedDoubt(one, means);
+    const doubt = untriedDoubt(one, means, written);
     if (doubt) {
       return `For a signed-in user, ${
         describeShape(slug, one.shape)

@@ -72,8 +72,12 @@ export function pickedIn(
   );
 }
 
-/** Any other such call that may reach another's rows, as the end of a sentence. */
-export function untriedDoubt(tried: Tried, means: Means): string | undefined {
+/** Any other such call that may reach another's rows, as the end of a sentence. `written` is what some call was seen to write. */
+export function untriedDoubt(
+  tried: Tried,
+  means: Means,
+  written: ReadonlySet<string>,
+): string | undefined {
   const { cast } = means;
   const { effects, staging, answer } = tried;
   const open =
@@ -85,7 +89,8 @@ export function untriedDoubt(tried: Tried, means: Means): string | undefined {
         : inputsIn(effect, tried, cast).length > 0 ||
           touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
     ) ?? untriedIn(tried).find((effect) =>
-      mayWrite(effect, means) && !heedsCaller(tried, cast, ["read", "write"])
+      mayWrite(effect, means) && !written.has(effect.target) &&
+      !heedsCaller(tried, cast, ["read", "write"])
     );
   return open &&
     `${describe(open)}, ${
