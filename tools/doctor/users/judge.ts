@@ -287,9 +287,14 @@ export class Judge {
     const added: Row[] = [];
     const onOther = changes.filter((change) => {
       const { table, before, after = {} } = change;
-      if (isJob && !isSwept(table) && (!before || rows.find(table, before))) {
-        return true;
-      }
+      // A job's new row is nobody's concern in a table that has no user's rows and that no user reads.
+      const isFelt = before
+        ? rows.find(table, before)
+        : rows.ties.tied.has(table) ||
+          rows.relation(table).policies.some(({ covers }) =>
+            covers.includes("authenticated select")
+          );
+      if (isJob && !isSwept(table) && isFelt) return true;
       if (before) {
         if (rows.find(table, before)?.owner === "nobody") {
           return this.#isDictated(change, sent);
