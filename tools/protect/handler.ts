@@ -1,9 +1,8 @@
 import { isStarter } from "../source/starter.ts";
-import { type Node, type Placed, walk } from "../source/syntax.ts";
+import { isFunction, type Node, type Placed, walk } from "../source/syntax.ts";
 import {
   type Foreign,
   inside,
-  isFunction,
   isKeygate,
   keyOf,
   mentions,

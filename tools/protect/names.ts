@@ -4,7 +4,7 @@ import {
   resolveSpecifier,
   sourcePath,
 } from "../source/modules.ts";
-import { type Node, type Placed, walk } from "../source/syntax.ts";
+import { isFunction, type Node, type Placed, walk } from "../source/syntax.ts";
 
 /** A function's own files. */
 export interface Sources {
@@ -37,13 +37,6 @@ export function isKeygate(url: string): boolean {
 /** A part of the node at a site. */
 export function inside({ node, parents, module }: Site, part: Node): Site {
   return { node: part, parents: [node, ...parents], module };
-}
-
-/** Whether a node is a function of any form. */
-export function isFunction(
-  node: Node,
-): node is Extract<Node, { params: unknown; body: unknown }> {
-  return "params" in node && "body" in node;
 }
 
 /** Whether a variable of that name is declared or used anywhere in a node. */

@@ -1,7 +1,8 @@
 // Marks the places in a program at which a run can be watched, and sent the other way.
 import { callOf, chainOf, lastName, memberOf, nameOf } from "./flow/scope.ts";
-import { isFunction, isQuery, ofRowsAlone } from "./origins.ts";
+import { isQuery, ofRowsAlone } from "./origins.ts";
 import {
+  isFunction,
   isNode,
   type Node,
   parseModule,

@@ -1,19 +1,12 @@
 // Tells which conditions depend on the request, the caller or the environment. It errs towards yes.
 import { callOf, chainOf, nameOf } from "./flow/scope.ts";
 import { LOOPS } from "./flow/values.ts";
-import { isNode, type Node, type Placed } from "./syntax.ts";
+import { isFunction, isNode, type Node, type Placed } from "./syntax.ts";
 
 /** A variable is known by what declares it. At the top of a file its name will do, so that imports meet. */
 type Variable = Node | string;
 
 const OUTSIDE = "the outside";
-
-/** Whether a node is a function. */
-export function isFunction(
-  node: Node,
-): node is Extract<Node, { params: unknown; body: Node }> {
-  return "params" in node && "body" in node;
-}
 
 /** Whether a call is one of supabase-js's on a table, a bucket, a routine or the accounts. */
 export function isQuery(node: Node): boolean {

@@ -35,6 +35,13 @@ export function isNode(value: unknown): value is Node {
   return isRecord(value) && typeof value.type === "string";
 }
 
+/** Whether a node is a function of any form. */
+export function isFunction(
+  node: Node,
+): node is Extract<Node, { params: unknown; body: Node }> {
+  return "params" in node && "body" in node;
+}
+
 /** A node and all that is inside it, in the order of the text. */
 export function* walk(
   node: Node,
