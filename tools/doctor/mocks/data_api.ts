@@ -75,7 +75,10 @@ export async function visitDataApi(
     (!staging ||
       (effect.outcome === "untried" || isSetting) && !staging.asSeeded) &&
     !picks.includes("undefined") && !(staging && mayBeCheck);
-  return { effect, reply: makesUp && pretended || served?.reply || whenAbsent };
+  return {
+    effect,
+    reply: makesUp && await pretended() || served?.reply || whenAbsent,
+  };
 }
 
 /** A request, and the table or routine that it names. */
@@ -95,7 +98,7 @@ interface Reading
   /** The answer if no migration makes the table or RPC. */
   readonly whenAbsent: Reply;
   /** The answer if what it looks for were there. */
-  readonly pretended?: Reply;
+  readonly pretended: () => Promise<Reply | undefined>;
 }
 
 async function serveTable(asking: Asking): Promise<Reading> {
@@ -137,13 +140,6 @@ async function serveTable(asking: Asking): Promise<Reading> {
   const written = sentRows(visit).slice(0, 5).flatMap((row) =>
     landingsOf(row, table, "write")
   );
-  const selected = url.searchParams.get("select")?.match(/\w+(?![\w(!:])/g) ??
-    [];
-  const row = {
-    ...await madeUpFor(asking, picks, selected),
-    ...Object.fromEntries(picks.map(({ column, value }) => [column, value])),
-    ...sentRows(visit)[0],
-  };
   return {
     verb,
     served,
@@ -157,13 +153,30 @@ async function serveTable(asking: Asking): Promise<Reading> {
       !filters.some(({ operator }) => /^(eq|lte?)$/.test(operator)),
     landings: [...picks, ...written],
     whenAbsent: rowsReply(visit, emptyTableRows(visit)),
-    pretended: isLimit ? undefined : rowsReply(
-      visit,
-      soundsLike("settings", name) && picks.length > 0
-        ? settingsFor(picks, row, hints)
-        : [row],
-    ),
+    pretended: async () =>
+      isLimit ? undefined : await madeUpReply(asking, picks),
   };
+}
+
+/** The answer of a table that has what a request picks, or has taken what it writes. */
+async function madeUpReply(
+  asking: Asking,
+  picks: readonly Landing[],
+): Promise<Reply> {
+  const { visit, hints, name } = asking;
+  const selected =
+    visit.url.searchParams.get("select")?.match(/\w+(?![\w(!:])/g) ?? [];
+  const row = {
+    ...await madeUpFor(asking, picks, selected),
+    ...Object.fromEntries(picks.map(({ column, value }) => [column, value])),
+    ...sentRows(visit)[0],
+  };
+  return rowsReply(
+    visit,
+    soundsLike("settings", name) && picks.length > 0
+      ? settingsFor(picks, row, hints)
+      : [row],
+  );
 }
 
 async function serveRpc(asking: Asking): Promise<Reading> {
@@ -195,10 +208,11 @@ async function serveRpc(asking: Asking): Promise<Reading> {
     landings,
     whenAbsent: goOn ?? json(null),
     // One that decides who may go on is never made to say yes.
-    pretended: goOn ??
-      (soundsLike("test", name)
-        ? undefined
-        : json([await madeUpFor(asking, landings)])),
+    pretended: async () =>
+      goOn ??
+        (soundsLike("test", name)
+          ? undefined
+          : json([await madeUpFor(asking, landings)])),
   };
 }
 
