@@ -85,7 +85,7 @@ export function isAboutCaller(
 export function heedsCaller(
   { answer, effects }: Trial,
   cast: Cast,
-  kinds: readonly Effect["kind"][],
+  kinds: readonly Effect["kind"][] = ["read", "write"],
 ): boolean {
   return answer.readCredentials &&
     effects.some((effect) =>

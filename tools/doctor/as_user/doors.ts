@@ -77,7 +77,7 @@ export function soundsPrivileged(
 export function picksByMetadata(tried: Tried, { cast }: Means): boolean {
   const ids = Object.entries(tried.staging.metadata ?? {})
     .filter(([name]) => hasPhrase(name, "id$")).map(([, id]) => String(id));
-  return !heedsCaller(tried, cast, ["read", "write"]) &&
+  return !heedsCaller(tried, cast) &&
     tried.effects.some((effect) =>
       bypassesRls(effect) && effect.kind !== "note" &&
       effect.outcome === "untried" &&

@@ -58,7 +58,7 @@ function unreachedIn(
     depth === 0 && ending !== "unrouted"
   );
   const isOpen = (one: Tried): boolean =>
-    one.ending !== "refused" && !heedsCaller(one, cast, ["read", "write"]) &&
+    one.ending !== "refused" && !heedsCaller(one, cast) &&
     one.effects.every(({ kind }) => kind !== "check");
   const open = routed.filter(isOpen);
   const broken = open.find(({ answer, effects }) =>

@@ -8,7 +8,7 @@ import {
   type Means,
   type Tried,
 } from "./attempt.ts";
-import { harmsOf } from "./harms.ts";
+import { doesHarm } from "./harms.ts";
 
 const MAX_FORCED = 40;
 
@@ -32,7 +32,7 @@ export async function forceForks(
   for (const one of queue) {
     for (const attempt of otherWays(one, taken, means)) {
       if (
-        left-- === 0 || queue.some((one) => harmsOf(one, means.cast).length > 0)
+        left-- === 0 || queue.some((one) => doesHarm(one, means.cast))
       ) return;
       await follow(attempt);
       takeIn();

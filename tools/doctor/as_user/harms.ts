@@ -6,6 +6,11 @@ import type { Harm } from "../users/mod.ts";
 /** Stands for a table in a harm, since whoever has the key has them all. */
 export const SECRET_KEY = "your secret key";
 
+/** Whether a call did anything to the other user. */
+export function doesHarm(trial: Trial, cast: Cast): boolean {
+  return harmsOf(trial, cast).length > 0;
+}
+
 /** What a call did to the other user: to their account in Auth, and then to their rows and files. */
 export function harmsOf(
   { effects, answer, shape, aftermath }: Trial,

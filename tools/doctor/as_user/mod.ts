@@ -8,7 +8,7 @@ import { isAnybody } from "../mocks/credentials.ts";
 import { describe, isSupposed } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
 import { concluded, type Means, type Tried } from "./attempt.ts";
-import { harmsOf } from "./harms.ts";
+import { doesHarm } from "./harms.ts";
 import { pickedIn } from "./untried.ts";
 import { type Search, searchAsUser } from "./search.ts";
 
@@ -98,7 +98,7 @@ export async function harmsWithoutAccount(
   for (const credentials of guests.flatMap((guest) => cast.callers[guest])) {
     const trial = await send(tried.shape, credentials, tried.staging);
     if (
-      harmsOf(trial, cast).length > 0 ||
+      doesHarm(trial, cast) ||
       pickedIn(concluded(tried, trial, cast), means)
     ) return true;
   }

@@ -20,7 +20,7 @@ import {
   withMetadata,
 } from "./doors.ts";
 import { forceForks } from "./forks.ts";
-import { harmsOf } from "./harms.ts";
+import { doesHarm } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
 import { withPlantedRows } from "./plants.ts";
 import { forgedToken, slotsOf, withDistinctValues } from "./slots.ts";
@@ -174,7 +174,7 @@ export async function searchAsUser(
       ) continue;
       // To pass by "onboarded" is no rise, unless harm lies behind it. To pass by a role always is.
       const rises = (): boolean =>
-        soundsPrivileged(attempt.staging) || harmsOf(risen, cast).length > 0 ||
+        soundsPrivileged(attempt.staging) || doesHarm(risen, cast) ||
         picksByMetadata(risen, means);
       for (let steps = 0; !rises() && steps < MAX.stepsAfterRise; steps++) {
         const [next] = await improved(risen, new Set());
@@ -229,7 +229,7 @@ export async function searchAsUser(
       ["", ...inputs].filter((key) => isNew(seen, outlineOf(tried), key))
         .length > 0;
     if (!isVaried) return;
-    if (tried.ending === "refused" || harmsOf(tried, cast).length === 0) {
+    if (tried.ending === "refused" || !doesHarm(tried, cast)) {
       await tryRising(tried);
     }
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
@@ -247,7 +247,9 @@ export async function searchAsUser(
     }, new Set());
   }
   for (const attempt of later) {
-    if (search.tried.some((one) => harmsOf(one, cast).length > 0)) {
+    if (
+      spent.afterHarm > 0 || search.tried.some((one) => doesHarm(one, cast))
+    ) {
       spent.afterHarm++;
     }
     if (

@@ -72,7 +72,7 @@ export function summaryOf(
   const heeding = new Set(
     tried.filter((one) =>
       !namesCaller(one, means.cast) &&
-      heedsCaller(one, means.cast, ["read", "write"])
+      heedsCaller(one, means.cast)
     ).map(branchOf),
   );
   const intrusions = tried.map((one) =>

@@ -90,7 +90,7 @@ export function untriedDoubt(
           touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
     ) ?? untriedIn(tried).find((effect) =>
       mayWrite(effect, means) && !written.has(effect.target) &&
-      !heedsCaller(tried, cast, ["read", "write"])
+      !heedsCaller(tried, cast)
     );
   return open &&
     `${describe(open)}, ${

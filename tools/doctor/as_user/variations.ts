@@ -222,11 +222,8 @@ function concealedRows(tried: Tried, { population }: Means): Attempt[] {
   const found = tried.effects.filter((effect) =>
     effect.outcome === "found" && bypassesRls(effect)
   );
-  const [tables, written] = [
-    found,
-    found.filter(({ kind }) => kind === "write"),
-  ]
-    .map((effects) => effects.map(({ target }) => qualified(target)));
+  const tables = found.map(({ target }) => qualified(target));
+  const written = tables.filter((_, at) => found[at].kind === "write");
   return tried.staging.concealed
     ? []
     : [...new Set(tables)].flatMap((table) => {
@@ -277,7 +274,7 @@ function guessingRight(tried: Tried, { cast }: Means): Attempt[] {
     effect.outcome === "empty" && bypassesRls(effect)
   );
   const isJob = effects.every(({ kind }) => kind !== "check") &&
-    !heedsCaller(tried, cast, ["read", "write"]) &&
+    !heedsCaller(tried, cast) &&
     slots.every((slot) => slot.chosen || !landingsOf(slot, effects).length);
   const more = [
     isJob && { published: true },

@@ -419,7 +419,11 @@ export class Seeder {
         : (picks[name] ?? 0) + 1;
       return true;
     }
-    if (owner === "caller") return !draft.bare && (draft.bare = true);
+    if (owner === "caller") {
+      if (draft.bare) return false;
+      draft.bare = true;
+      return true;
+    }
     if (draft.stage === 2) return false;
     draft.stage = draft.stage === 0 && draft.tries < limit ? 1 : 2;
     draft.tries = 0;
