@@ -96,3 +96,48 @@ Deno.test("the caller gets no profile where only an admin's would fit", async (t
     }),
   );
 });
+
+Deno.test("a role is not trusted where the SQL that guards it fails", async (t) => {
+  const PROFILES = `
+    create table profiles (id uuid primary key references auth.users on delete cascade, role text default 'member');
+    alter table profiles enable row level security;
+    create policy sees on profiles for select using (id = auth.uid());`;
+  const onSignUp = (body) =>
+    `create function welcome() returns trigger language plpgsql security definer as $$ begin ${body}; return new; end $$;
+    create trigger welcome after insert on auth.users for each row execute function welcome();`;
+  const add =
+    "insert into public.profiles values (new.id, new.raw_user_meta_data ->> 'role')";
+  for (
+    const [name, sql, error] of [
+      [
+        "a policy that recurses",
+        "create policy boss on profiles using (exists (select from profiles where id = auth.uid() and role = 'support'));",
+        /infinite recursion/,
+      ],
+      [
+        "a sign-up that needs a missing table",
+        onSignUp(`${add}; insert into public.wallets values (new.id)`),
+        /wallets/,
+      ],
+      [
+        "but a sign-up that turns the role down is a refusal",
+        onSignUp(
+          `if new.raw_user_meta_data ? 'role' then raise 'no'; end if; ${add}`,
+        ),
+      ],
+    ]
+  ) {
+    await t.step(name, async () => {
+      const { findings, unchecked } = await examine(
+        { door: CASES["looks-up-a-role"] },
+        { "supabase/migrations/1_profiles.sql": PROFILES + sql },
+      );
+      assert.deepEqual(findings, []);
+      assert.deepEqual(
+        unchecked.map(({ subject }) => subject),
+        error ? ["function door", "table public.profiles"] : [],
+      );
+      for (const { reason } of unchecked) assert.match(reason, error);
+    });
+  }
+});

@@ -60,26 +60,7 @@ export async function checkDatabase(
   }
   const history = new History(database);
   if (population) {
-    const { catalog: { exposures, policies } } = evidence;
-    const guarded = new Set(
-      policies.map(({ schema, bareTable }) => `${schema}.${bareTable}`),
-    );
-    for (const [id, reason] of population.unseeded) {
-      if (!guarded.has(id)) continue;
-      const { sql, schema, name } = population.reach.rows.relation(id);
-      unchecked.push({
-        subject: `table ${sql}`,
-        location: locationOf(
-          history.creator({ kind: "relation", schema, name }),
-        ),
-        cause:
-          "The doctor could put no row in them, so their policies were not tried.",
-        reason:
-          `The doctor could put no row in it, so its policies were not tried: ${
-            maskKeys(reason).slice(0, 200)
-          }`,
-      });
-    }
+    const { catalog: { exposures } } = evidence;
     try {
       await population.assertIntact();
       const promotions = await population.selfPromotions(
@@ -93,6 +74,7 @@ export async function checkDatabase(
       unchecked.push(untried(error));
       evidence = { ...evidence, population: undefined };
     }
+    unchecked.push(...untriedTables(population, evidence, history));
   }
   for (const check of CHECKS) {
     for (const claim of await check.inDatabase?.(evidence) ?? []) {
@@ -112,6 +94,38 @@ export async function checkDatabase(
     }
   }
   return report;
+}
+
+/** The tables with policies that took no row, and those whose SQL failed as a user tried them. */
+function untriedTables(
+  { unseeded, broken, reach }: Population,
+  { catalog: { policies } }: DatabaseEvidence,
+  history: History,
+): Unchecked[] {
+  const guarded = new Set(
+    policies.map(({ schema, bareTable }) => `${schema}.${bareTable}`),
+  );
+  const empty = [...unseeded.keys()].filter((id) => guarded.has(id));
+  return [...new Set([...empty, ...[...broken.keys()].sort()])].map((id) => {
+    const { sql, schema, name } = reach.rows.relation(id);
+    const error = maskKeys(broken.get(id) ?? unseeded.get(id) ?? "")
+      .slice(0, 200);
+    const [cause, reason] = broken.has(id)
+      ? [
+        `A policy or a trigger fails, so what users can do to them was not shown: ${error}`,
+        "A policy or a trigger fails, so what users can do to it was not shown",
+      ]
+      : [
+        "The doctor could put no row in them, so their policies were not tried.",
+        "The doctor could put no row in it, so its policies were not tried",
+      ];
+    return {
+      subject: `table ${sql}`,
+      location: locationOf(history.creator({ kind: "relation", schema, name })),
+      cause,
+      reason: `${reason}: ${error}`,
+    };
+  });
 }
 
 function locationOf(source: Location | undefined): Location | undefined {

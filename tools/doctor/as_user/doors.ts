@@ -37,6 +37,11 @@ export function doorsOf({ ending, effects }: Tried, { cast }: Means): Door[] {
       }));
 }
 
+/** A door's table, or those that its routine reads. */
+export function tablesBehind({ table }: Door, { population }: Means): string[] {
+  return population?.tablesOf(table, "relations") ?? [table];
+}
+
 /** Whether a function's source or its query treats this value of a column as special. */
 export function isDemanded(
   column: string,
@@ -96,15 +101,6 @@ export async function selfPromoted(
   const { population, hints } = means;
   const promotions: Promotion[] = [];
   for (const door of doors) {
-    const routines = population?.schema.routines.filter(({ id }) =>
-      id === door.table
-    ) ?? [];
-    const behind = [
-      ...population?.schema.through(
-        routines.flatMap(({ readings }) => readings),
-      ) ?? [],
-    ]
-      .flatMap(({ relations }) => [...relations]);
     const wanted: Wanted = {
       values: (column) => [
         ...choicesFor(column, hints),
@@ -125,7 +121,7 @@ export async function selfPromoted(
     };
     promotions.push(
       ...await population?.selfPromotions(
-        new Set([door.table, ...behind]),
+        tablesBehind(door, means),
         wanted,
       ) ?? [],
     );

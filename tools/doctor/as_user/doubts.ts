@@ -11,6 +11,7 @@ import {
   type Means,
   type Tried,
 } from "./attempt.ts";
+import { doorsOf, tablesBehind } from "./doors.ts";
 import { untriedDoubt } from "./untried.ts";
 import type { Search } from "./search.ts";
 
@@ -38,7 +39,21 @@ export function doubtAbout(
     }
   }
   return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
-    idleIn(tried, means) ?? unreachedIn(slug, search, means);
+    idleIn(tried, means) ?? unreachedIn(slug, search, means) ??
+    unprovenIn(ends, means);
+}
+
+/** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */
+function unprovenIn(ends: readonly Tried[], means: Means): string | undefined {
+  const doors = ends.flatMap((one) => doorsOf(one, means));
+  for (const id of doors.flatMap((door) => tablesBehind(door, means))) {
+    const error = means.population?.broken.get(id);
+    if (error) {
+      return maskKeys(
+        `It refuses a new user by what it finds in ${id}. Whether they can change that was not shown, since a policy or a trigger fails: ${error}`,
+      );
+    }
+  }
 }
 
 /** What no request got to, on a branch where nothing stops the caller. */

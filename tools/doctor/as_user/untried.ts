@@ -106,7 +106,7 @@ function mayWrite(
   { population }: Means,
 ): boolean {
   if (!verb.endsWith("RPC") || kind !== "read" || isSwept(target)) return false;
-  const written = population?.writtenBy(qualified(target));
+  const written = population?.tablesOf(qualified(target), "written");
   return written?.some((table) => !isSwept(table)) ?? true;
 }
 

@@ -166,7 +166,7 @@ export async function ageRows(
 ): Promise<boolean> {
   const { population } = await backend.open() ?? {};
   let changed = false;
-  for (const table of population?.writtenBy(routine) ?? []) {
+  for (const table of population?.tablesOf(routine, "written") ?? []) {
     changed = await arrange(backend, table, ({ owner, values }) =>
       owner !== "other" ? undefined : Object.fromEntries(
         Object.entries(values).filter(([, value]) =>

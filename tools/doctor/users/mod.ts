@@ -43,10 +43,12 @@ export async function populate(
   });
   const hook = tokenHook(database.project);
   const tables = [...schema.relations.values()].filter(({ view }) => !view);
+  const broken = new Map<string, string>();
   const run = await startTrials(
     database.postgres,
     tables,
     hook?.replace(/\w+/g, '"$&"'),
+    broken,
   );
   const seeder = new Seeder(rows, run);
   const reach = new Reach(rows, run, await exposedSchemas(database), hook);
@@ -63,7 +65,7 @@ export async function populate(
   return new Population(seeder, reach, {
     caller: await reach.baseline("caller"),
     anon: await reach.baseline("anon"),
-  });
+  }, broken);
 }
 
 /** The two users' rows, and the judge of what a call does to them. Tables are `schema.name`, with no quotes. */
@@ -80,6 +82,8 @@ export class Population {
     seeder: Seeder,
     readonly reach: Reach,
     readonly baselines: Record<As, Baseline>,
+    /** Tables whose policies or triggers have failed so far, with the error. */
+    readonly broken: ReadonlyMap<string, string>,
   ) {
     this.#seeder = seeder;
     this.schema = reach.rows.schema;
@@ -158,15 +162,18 @@ export class Population {
     return table ? this.known(table.id, table.key[0], owner) : undefined;
   }
 
-  /** The tables that a routine writes, or those that it calls do. Undefined if no migration makes it. */
-  writtenBy(routine: string): string[] | undefined {
+  /** The tables that a routine reads or writes, or those that it calls do. Undefined if no migration makes it. */
+  tablesOf(
+    routine: string,
+    kind: "relations" | "written",
+  ): string[] | undefined {
     const { schema } = this;
     const own = schema.routines.filter(({ id }) => id === routine);
     const readings = [
       ...schema.through(own.flatMap(({ readings }) => readings)),
     ];
     return own.length > 0
-      ? [...new Set(readings.flatMap(({ written }) => [...written]))]
+      ? [...new Set(readings.flatMap((reading) => [...reading[kind]]))]
       : undefined;
   }
 

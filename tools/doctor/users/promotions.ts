@@ -53,7 +53,8 @@ export async function promotionsIn(
   const { rows } = seeder;
   const { schema, ties, people: { caller } } = rows;
   const claimed = [...schema.meets("claim:app_metadata", "constant"), "admin"];
-  const actor = { ...reach.actor("caller"), needed: true } as const;
+  const needed = { needed: true, tries: table.id } as const;
+  const actor = { ...reach.actor("caller"), ...needed };
   const read = new Set(
     [...schema.through(
       [
@@ -176,7 +177,7 @@ export async function promotionsIn(
         values: { [key]: value },
         steps: [...leave, {
           ...signUp(caller, { ...seeder.metadataOf("caller"), [key]: value }),
-          needed: true as const,
+          ...needed,
         }],
       })),
     );

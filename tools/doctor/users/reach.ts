@@ -86,7 +86,7 @@ export class Reach {
   }
 
   /** The step that gives all that a role can read of a relation. */
-  reading({ sql, columns }: Relation, as: As): Step {
+  reading({ id, sql, columns }: Relation, as: As): Step {
     const actor = this.actor(as);
     const granted = columns.filter(({ granted }) =>
       granted.includes(`${actor.role} select`)
@@ -96,6 +96,7 @@ export class Reach {
       sql:
         `select jsonb_agg(t.*) from (select ${granted} from ${sql} limit 50000) as t`,
       gives: true,
+      tries: id,
     };
   }
 
@@ -122,6 +123,7 @@ export class Reach {
               ...actor,
               sql,
               undone: true,
+              tries: table.id,
               ...command === "select" && { gives: true },
             },
           }]

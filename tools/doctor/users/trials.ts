@@ -26,6 +26,8 @@ export interface Step {
   readonly undone?: true;
   /** If it changes nothing, the steps after it do not run. */
   readonly needed?: true;
+  /** The table of which it asks what a user may do. */
+  readonly tries?: string;
 }
 
 /** Who takes a step. */
@@ -50,11 +52,18 @@ export type Run = (
 /** No statement may take long, so a call has at most this many lists. */
 const BATCH = 150;
 
-/** Makes the database note every change to these tables. `hook` is Auth's hook for claims. */
+/** SQL that names what is not there, or never ends. A live project seldom has it, so it is no refusal. */
+const BROKEN = /^(42P01|42703|42704|42883|3F000|42P17|54001)$/;
+
+/**
+ * Makes the database note every change to these tables. `hook` is Auth's hook for claims.
+ * `broken` is given each table whose policies or triggers fail in a trial, with the error.
+ */
 export async function startTrials(
   postgres: Sql,
   tables: readonly Relation[],
   hook: string | undefined,
+  broken: Map<string, string>,
 ): Promise<Run> {
   // Triggers fire in the order of their names, so a change is noted before those that follow from it.
   const triggers = tables.map(({ sql, id }) =>
@@ -77,6 +86,14 @@ export async function startTrials(
       );
       outcomes.push(...rows.map(({ run }) => run));
     }
+    outcomes.forEach((own, trial) =>
+      own.forEach(({ error }, at) => {
+        const { tries } = trials[trial][at];
+        if (tries && error && BROKEN.test(error.code) && !broken.has(tries)) {
+          broken.set(tries, error.message);
+        }
+      })
+    );
     return outcomes;
   };
 }
