@@ -103,7 +103,14 @@ function vapid(): ReturnType<typeof createECDH> {
   return pair;
 }
 
+/** An RSA key takes long to make, and a function may parse its service account in each call. */
+const privateKeys: { rsa?: string; ec?: string } = {};
+
 function privateKey(type: "rsa" | "ec"): string {
+  return privateKeys[type] ??= newPrivateKey(type);
+}
+
+function newPrivateKey(type: "rsa" | "ec"): string {
   const { privateKey } = type === "rsa"
     ? generateKeyPairSync("rsa", { modulusLength: 2048 })
     : generateKeyPairSync("ec", { namedCurve: "P-256" });
