@@ -52,6 +52,13 @@ export const CASES = {
     ),
     `${BYPASS},warning legacy_key_only`,
   ],
+  "tells-of-its-own-bad-key": [
+    serve(
+      `await rows("devices"); return Response.json({ sent: 0, results: ["Invalid key"] });`,
+    ),
+    OPEN,
+    /reads devices/,
+  ],
   "body-check": [
     serve(`const { order, plan, count, accepted } = await request.json();
       if (!/^[0-9a-f-]{36}$/.test(order.lines[0].ref)) return no(400, "ref is malformed");

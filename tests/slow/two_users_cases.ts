@@ -35,6 +35,8 @@ export const SQL = `
   create table site_settings (key text primary key, value text);
   create table legs (id serial primary key, stop_id uuid references stops on delete cascade, trip_id bigint references trips on delete cascade);
   create table fares (id serial primary key, stop_id uuid references stops on delete cascade, trip_id bigint references trips on delete cascade);
+  create table payers (user_id uuid primary key references auth.users on delete cascade, customer_id text, subscription_id text unique);
+  create table ferries (id serial primary key, status text not null default 'running', leaves_at timestamptz);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
@@ -70,6 +72,8 @@ export const SQL = `
     "site_settings",
     "legs",
     "fares",
+    "payers",
+    "ferries",
   ]
     .map((name) => `alter table ${name} enable row level security;`).join("")
 }
@@ -86,6 +90,7 @@ export const SQL = `
   create policy listed on ports for select using (true);
   create policy own on scans using (user_id = auth.uid());
   create policy own on carts to authenticated using (user_id = auth.uid() or is_guest and auth.uid() is not null);
+  create policy own on payers using (user_id = auth.uid());
   create policy own on invites using (author = auth.uid());
   create view finished_trips as select id, diary from trips where status = 'over';
   revoke all on finished_trips from anon, authenticated;
@@ -127,6 +132,10 @@ const EXCHANGE =
   if (!answer.ok) stop("Bad code"); const { access_token } = await answer.json();`;
 const PROFILE =
   `const { data: me } = await db.from("profiles").select().eq("id", user.id).single();`;
+const stripe = (path, fields = "{}") =>
+  `await fetch("https://api.stripe.com/v1/" + ${path}, { method: "POST", body: new URLSearchParams(${fields}) });`;
+const PAYER =
+  `const { data: payer } = await mine.from("payers").select().eq("user_id", user.id).single(); if (!payer) stop("No plan", 404);`;
 const PG =
   `import postgres from "npm:postgres@4.3.0"; const sql = postgres(Deno.env.get("SUPABASE_DB_URL"));`;
 
@@ -156,6 +165,32 @@ export const CASES = {
     ),
     ACTS,
     /stops\.id in the path.*deletes/,
+  ],
+  "bills-a-customer-of-the-callers-choice": [
+    signedIn(
+      stripe('"billing_portal/sessions"', "{ customer: body.customerId }"),
+    ),
+    ACTS,
+    /payment service their customerId/,
+  ],
+  "bills-a-customer-that-the-caller-wrote": [
+    signedIn(
+      PAYER +
+        stripe('"billing_portal/sessions"', "{ customer: payer.customer_id }"),
+    ),
+    ACTS,
+    /their customer_id.*row of their own in payers.*only your server/,
+  ],
+  "removes-files-from-a-bucket-of-the-dashboard": [
+    signedIn(`await db.storage.from("by-hand").remove(body.paths ?? []);`),
+    ACTS,
+  ],
+  "job-on-rows-of-nobodys": [
+    blind(
+      `await db.from("ferries").update({ status: "late" }).eq("status", "waiting").lt("leaves_at", new Date().toISOString())`,
+    ),
+    `finding strangers_admitted,${ACTS}`,
+    /changes a row in ferries/,
   ],
   "ids-in-a-list": [
     signedIn(`await db.from("stops").delete().in("id", body.stopIds ?? []);`),
@@ -681,7 +716,7 @@ export const CASES = {
       `await db.from("profiles").update({ badge: body.badge }).eq("id", user.id);`,
     ),
     RAISES,
-    /wants-a-badge/,
+    /function wants-a-badge, function wants-a-badge-too/,
   ],
 
   "trusts-a-claim": [
@@ -696,6 +731,22 @@ export const CASES = {
     ),
     RAISES,
     /trusts-a-claim/,
+  ],
+  "trusts-metadata-and-then-wants-more": [
+    `${START} Deno.serve(async (request) => {
+      const { data: { user } } = await db.auth.getUser(request.headers.get("authorization")?.slice(7));
+      if (user?.user_metadata.role !== "admin") return new Response(null, { status: 403 });
+      if ((await request.json()).parish !== user.user_metadata.parish) return new Response(null, { status: 403 });
+      return Response.json(await db.auth.admin.listUsers());
+    });`,
+    RAISES,
+    /"role":"admin"/,
+  ],
+  "wants-a-badge-too": [
+    signedIn(
+      `${PROFILE} if (me.badge !== "moderator") stop("No", 403); await mail("a", "b");`,
+    ),
+    FINE,
   ],
   "wants-a-badge": [
     signedIn(
@@ -731,6 +782,28 @@ export const CASES = {
   "queries-under-rls": [
     signedIn(
       `return (await mine.from("trips").select().eq("id", body.tripId).single().throwOnError()).data;`,
+    ),
+    FINE,
+  ],
+  "bills-by-an-id-that-no-two-rows-can-have": [
+    signedIn(PAYER + stripe('"subscriptions/" + payer.subscription_id')),
+    FINE,
+  ],
+  "bills-by-an-id-that-it-looked-up": [
+    signedIn(
+      `const { data } = await mine.from("payers").select().eq("subscription_id", body.subscriptionId).maybeSingle();
+      if (!data) stop("Not yours", 404); ${
+        stripe('"subscriptions/" + body.subscriptionId')
+      }`,
+    ),
+    FINE,
+  ],
+  "only-notes-a-customer": [
+    signedIn(
+      stripe(
+        '"checkout/sessions"',
+        '{ "metadata[customer]": body.customerId }',
+      ),
     ),
     FINE,
   ],

@@ -90,6 +90,9 @@ export const WORDS = {
   phone: "phone|mobile|whatsapp|telephone|tel$, phone|mobile|whatsapp|contact number|no$",
   userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned|uploaded|posted|submitted|added|requested by$, ^uid$",
   device: "push|device|devices|fcm|apns|expo|onesignal|endpoint|p256dh",
+  /** Fields and columns that pick an account at a payment service, and the hosts of such services. */
+  billed: "customer|subscription id|code$",
+  paymentHost: "stripe|paddle|lemonsqueezy|polar|chargebee|asaas|mercadopago|razorpay|paystack|squareup*|paypal|mollie",
   payee: "account|subaccount|merchant|recipient id|code$",
   settings: "setting|settings|config|configs|configuration|secrets$",
   people: "profile|profiles|user|users$",

@@ -95,7 +95,9 @@ export function heedsCaller(
 
 /** Whether the request itself has the caller's id or address in it. */
 export function namesCaller({ slots }: Tried, { user }: Cast): boolean {
-  return slots.some(({ value }) => value === user.id || value === user.email);
+  return slots.some(({ value }) =>
+    value.includes(user.id) || value === user.email
+  );
 }
 
 /** The route and the action that a request takes. */

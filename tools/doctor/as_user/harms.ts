@@ -1,10 +1,14 @@
 import type { Trial } from "../explore/judge.ts";
 import { ACCOUNTS, linkToken } from "../mocks/auth.ts";
 import type { Cast } from "../mocks/credentials.ts";
+import type { Staging } from "../mocks/effects.ts";
 import type { Harm } from "../users/mod.ts";
+import { billedBy } from "./payments.ts";
 
 /** Stands for a table in a harm, since whoever has the key has them all. */
 export const SECRET_KEY = "your secret key";
+/** The same, for an account at a payment service. Its column is the field that picked it. */
+export const BILLING = "billing";
 
 /** Whether a call did anything to the other user. */
 export function doesHarm(trial: Trial, cast: Cast): boolean {
@@ -13,9 +17,10 @@ export function doesHarm(trial: Trial, cast: Cast): boolean {
 
 /** What a call did to the other user: to their account in Auth, and then to their rows and files. */
 export function harmsOf(
-  { effects, answer, shape, aftermath }: Trial,
+  trial: Trial & { staging?: Staging },
   { other }: Cast,
 ): Harm[] {
+  const { effects, answer, shape, aftermath, staging } = trial;
   const harm = (
     kind: Harm["kind"],
     ...columns: string[]
@@ -45,5 +50,9 @@ export function harmsOf(
   const onKey = effects.some(({ verb, role }) => verb === "gives away" && role)
     ? [{ ...harm("reads")[0], table: SECRET_KEY }]
     : [];
-  return [...onKey, ...onAccount, ...harms];
+  const field = billedBy(trial, staging);
+  const onBilling = field
+    ? [{ ...harm("reads", field)[0], table: BILLING }]
+    : [];
+  return [...onKey, ...onAccount, ...harms, ...onBilling];
 }

@@ -1,5 +1,5 @@
-// A function may trust a row because it is the caller's, and follow it past RLS to wherever it
-// points. So the caller first points their own row at the other user's things, where their role may.
+// A function may trust a row because it is the caller's, and follow it past RLS or to a payment
+// service. So the caller first points their own row at the other user's things, where they may.
 import { bypassesRls, qualified } from "../mocks/effects.ts";
 import type { Population, Promotion } from "../users/mod.ts";
 import { soundsLike } from "../words.ts";
@@ -17,7 +17,8 @@ export async function withPlantedRows(
   const { effects, staging, ending, answer } = tried;
   if (
     !population || staging.promotion || ending === "unrouted" ||
-    !answer.readCredentials || !effects.some(bypassesRls)
+    !answer.readCredentials ||
+    !effects.some((effect) => bypassesRls(effect) || effect.kind === "outside")
   ) return [];
   const byTable = known.get(population) ?? new Map();
   known.set(population, byTable);
@@ -46,7 +47,8 @@ async function plantsIn(
   const theirs = (column: string): unknown =>
     soundsLike("filePath", column)
       ? rows.pathOf("other")
-      : rows.ties.pointerAt(table, column) && !soundsLike("address", column) &&
+      : (rows.ties.pointerAt(table, column) || soundsLike("billed", column)) &&
+        !soundsLike("address", column) &&
         population.known(table, column, "other");
   const isPlant = ([column, value]: [string, unknown]): boolean =>
     Boolean(value) && value === theirs(column) &&

@@ -12,9 +12,20 @@ export interface Rise {
   readonly result: string;
 }
 
-/** What a function writes that the policies, or another function's check, then go by. */
+/** What a function writes that the policies, or other functions' checks, then go by. */
 export function riseIn(evidence: FunctionEvidence): Rise | undefined {
   const { rise, grants } = evidence.asUser;
+  const opening = grants.flatMap((grant) =>
+    grant.columns.flatMap((column) =>
+      openedBy(grant, column, evidence).map((check) => ({
+        ...grant,
+        column,
+        check,
+      }))
+    )
+  );
+  const checks = [...new Set(opening.map(({ check }) => check))];
+  const passed = `pass the check of ${checks.join(", ")}`;
   if (rise) {
     const [{ table, columns, reaches = [] }] = rise.harms;
     return {
@@ -22,32 +33,28 @@ export function riseIn(evidence: FunctionEvidence): Rise | undefined {
       what: columns.length > 0
         ? `${listed(columns)} in ${table}`
         : `a row in ${table}`,
-      result: `they reach more than their own rows in ${listed(reaches)}`,
+      result: `they reach more than their own rows in ${listed(reaches)}${
+        checks.length > 0 ? `, and can ${passed}` : ""
+      }`,
     };
   }
-  for (const grant of grants) {
-    const { request, table, row } = grant;
-    for (const column of grant.columns) {
-      const opened = openedBy(grant, column, evidence);
-      if (opened) {
-        return {
-          request,
-          what: `${column} = ${JSON.stringify(row[column])} in ${table}`,
-          result: `they pass the check of ${opened}`,
-        };
-      }
-    }
-  }
+  if (opening.length === 0) return undefined;
+  const [{ request, table, row, column }] = opening;
+  return {
+    request,
+    what: `${column} = ${JSON.stringify(row[column])} in ${table}`,
+    result: `they ${passed}`,
+  };
 }
 
 function openedBy(
   { table, row }: Grant,
   column: string,
   { siblings, project }: FunctionEvidence,
-): string | undefined {
+): string[] {
   const value = row[column];
   const [, claim] = column.split("app_metadata.");
-  const reader = siblings.find(({ hints, asUser: { doors } }) =>
+  const readers = siblings.filter(({ hints, asUser: { doors } }) =>
     claim
       ? hints.quotes(String(value)) &&
         (hints.text.includes(`app_metadata.${claim}"`) ||
@@ -60,11 +67,11 @@ function openedBy(
             soundsLike("privileged", table))
         )
   );
-  if (reader) return `function ${reader.slug}`;
+  if (readers.length > 0) return readers.map(({ slug }) => `function ${slug}`);
   const sql = claim ? textOf(readScript(project, false)) : "";
   return [`'${claim}'`, `'${value}'`, "app_meta"].every((part) =>
       sql.includes(part)
     )
-    ? "your SQL"
-    : undefined;
+    ? ["your SQL"]
+    : [];
 }

@@ -92,7 +92,7 @@ export async function searchAsUser(
 
   /** A header may be only another way in, such as `x-api-key`, or hold a token that is decoded and never verified. */
   async function withBetterHeaders(tried: Tried): Promise<Tried> {
-    const { shape, ending, answer, effects } = tried;
+    const { shape, ending } = tried;
     const isGuess = ({ place, name, value }: Input): boolean =>
       place === "header" && isCredential(name) && value === GUESS;
     if (ending === "done" || !shape.inputs.some(isGuess)) return tried;
@@ -101,12 +101,7 @@ export async function searchAsUser(
         isGuess(input) ? { ...input, value } : input
       );
       const other = await play({ ...tried, shape: { ...shape, inputs } });
-      const getsFurther = other.answer.asked.body && !answer.asked.body ||
-        other.answer.asked.query.length > answer.asked.query.length ||
-        other.ending === "done" ||
-        other.effects.filter(({ kind }) => kind !== "check").length >
-          effects.length;
-      if (getsFurther) return other;
+      if (other.ending === "done" || goesFurther(other, tried)) return other;
     }
     return tried;
   }
@@ -168,10 +163,7 @@ export async function searchAsUser(
       // Past the check, it may fail for want of a field that it had not asked for before.
       const [shape] = filled(risen.shape, [risen.answer], hints);
       if (shape) risen = await play({ ...risen, shape });
-      if (
-        risen.ending === "refused" &&
-        risen.effects.length <= tried.effects.length
-      ) continue;
+      if (risen.ending === "refused" && !goesFurther(risen, tried)) continue;
       // To pass by "onboarded" is no rise, unless harm lies behind it. To pass by a role always is.
       const rises = (): boolean =>
         soundsPrivileged(attempt.staging) || doesHarm(risen, cast) ||
@@ -263,6 +255,16 @@ export async function searchAsUser(
     (attempt) => follow(attempt, new Set()),
     means,
   );
+}
+
+/** Whether a call read more of its request than an earlier one, or did more. */
+function goesFurther(
+  { answer: { asked }, effects }: Tried,
+  than: Tried,
+): boolean {
+  return Boolean(asked.body) && !than.answer.asked.body ||
+    asked.query.length > than.answer.asked.query.length ||
+    effects.filter(({ kind }) => kind !== "check").length > than.effects.length;
 }
 
 /** The way that a call took through the function, as far as that can be seen. */

@@ -1,4 +1,4 @@
-import { SECRET_KEY } from "../as_user/harms.ts";
+import { BILLING, SECRET_KEY } from "../as_user/harms.ts";
 import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
@@ -38,7 +38,13 @@ function inWords(
   leavesBy: Intrusion["leavesBy"],
 ): string {
   if (harms[0].table === SECRET_KEY) return `gives away ${SECRET_KEY}`;
-  const clauses = [...Map.groupBy(harms, ({ kind }) => kind)].map(
+  if (harms[0].table === BILLING) {
+    return `gives your payment service their ${
+      harms[0].columns[0]
+    } unchecked, so it acts on any customer's account there`;
+  }
+  const inProject = harms.filter(({ table }) => table !== BILLING);
+  const clauses = [...Map.groupBy(inProject, ({ kind }) => kind)].map(
     ([kind, alike]) => {
       const things = listed(alike.map(({ table, columns, ofNobody }) => {
         const row = `row in ${table.replace(/^public\./, "")}`;
@@ -86,6 +92,9 @@ function fixFor(
   }
   const forAdmins =
     `If it is for admins, check their role first. For one in app_metadata, ${admins}`;
+  if (harms[0]?.table === BILLING) {
+    return "Look that id up by `caller.user.id`, in a column that only your server can write.";
+  }
   if (tried.staging.planted) {
     return "Follow that value with the caller's own client, or check whose it is first. Or add a `with check` to the table's policy that keeps it the caller's own.";
   }

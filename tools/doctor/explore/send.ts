@@ -148,13 +148,11 @@ async function aftermathOf(
   const returned = unpacked(
     `${answer.whole} ${Object.values(answer.headers)}`,
   );
-  const left = [
-    returned,
-    ...[answer.sent, ...scene.sentOut].map(unpacked),
-  ].join(" ");
+  const { sentOut } = scene;
+  const left = [returned, ...[answer.sent, ...sentOut].map(unpacked)].join(" ");
   const { population, scratch } = await scene.backend.open() ?? {};
   if (!population || !scratch) {
-    return { left, judged: false, harms: [], changes: [] };
+    return { left, sentOut, judged: false, harms: [], changes: [] };
   }
   const sent = `${call.url} ${Object.values(call.headers)} ${call.body}`;
   const seen = {
@@ -173,6 +171,7 @@ async function aftermathOf(
   } as const;
   return {
     left,
+    sentOut,
     judged: true,
     returnsMarker: population.judge.leaked(seen).length === 0 ||
       population.judge.leaked({ ...seen, left: returned }).length > 0,

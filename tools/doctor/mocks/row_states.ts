@@ -138,8 +138,8 @@ function mayGive(
   { inputs, staging }: Visit,
   hints: SourceHints,
 ): boolean {
-  // A row of nobody's may be a switch, so it only gets the name that the function asks for.
-  if (owner !== "other") {
+  // A row of nobody's may be a switch, so it only gets the name that the function asks for, unless a job looks for it.
+  if (owner !== "other" && !staging?.published) {
     return operator === "eq" && hints.quotes(text) && !inputs.includes(text) &&
       !soundsLike("privilege", text);
   }

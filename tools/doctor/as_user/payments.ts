@@ -1,0 +1,40 @@
+// A payment service takes the project's key for any of its customers. So a function that lets the
+// caller choose the customer or the subscription acts on another's account there.
+import { succeeded, type Trial } from "../explore/judge.ts";
+import type { Staging } from "../mocks/effects.ts";
+import { soundsLike } from "../words.ts";
+
+/** The field or column by which a call picked such an account, if the caller chose its value and nothing looked it up. */
+export function billedBy(
+  { shape, answer, effects, aftermath }: Trial,
+  staging: Staging | undefined,
+): string | undefined {
+  if (!succeeded(answer)) return undefined;
+  const requests =
+    aftermath?.sentOut.filter((request) =>
+      soundsLike("paymentHost", request.split("/")[2] ?? "")
+    ) ?? [];
+  const isLookedUp = (value: unknown): boolean =>
+    effects.some(({ kind, outcome, landings = [] }) =>
+      kind === "read" && outcome !== "empty" &&
+      landings.some((one) => one.value === value)
+    );
+  const chosen = [
+    ...shape.inputs.filter(({ value }) => !isLookedUp(value))
+      .map(({ name, value }): [string, unknown] => [name, value]),
+    ...staging?.planted ? Object.entries(staging.promotion?.values ?? {}) : [],
+  ];
+  return chosen.find(([name, value]) =>
+    soundsLike("billed", name) && String(value).length > 7 &&
+    requests.some((request) => picks(request, String(value)))
+  )?.[0];
+}
+
+/** Whether a value is in a request's path, or is the customer whom it is about. In metadata, it picks nothing. */
+function picks(request: string, value: string): boolean {
+  return new RegExp(
+    `(/|[?& ](customer|subscription)=|"customer(_id|Id)?":")${
+      RegExp.escape(value)
+    }`,
+  ).test(request);
+}
