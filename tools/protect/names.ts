@@ -4,6 +4,7 @@ import {
   resolveSpecifier,
   sourcePath,
 } from "../source/modules.ts";
+import { nameOf } from "../source/flow/scope.ts";
 import { isFunction, type Node, type Placed, walk } from "../source/syntax.ts";
 
 /** A function's own files. */
@@ -143,7 +144,7 @@ function declared(
         sources.imports,
       );
       const imported = one.type === "ImportSpecifier"
-        ? nameOf(one.imported)
+        ? nameOf(one.imported) ?? ""
         : one.type === "ImportDefaultSpecifier"
         ? "default"
         : "*";
@@ -175,15 +176,7 @@ function exported(wanted: Foreign, sources: Sources, hops = 0): Site | Foreign {
       module.path,
       sources.imports,
     );
-    return exported({ url, name: nameOf(one.local) }, sources, hops + 1);
+    return exported({ url, name: nameOf(one.local) ?? "" }, sources, hops + 1);
   }
   return wanted;
-}
-
-function nameOf(node: Node): string {
-  return node.type === "Identifier"
-    ? node.name
-    : node.type === "StringLiteral"
-    ? node.value
-    : "";
 }

@@ -46,7 +46,7 @@ export function outlineScript(path: string, source: string): Outline {
       calls.push({ ...spanOf(node), callee, args: node.arguments.map(spanOf) });
     } else if (node.type === "ImportDeclaration") {
       for (const one of node.specifiers) {
-        const name = nameOf("imported" in one ? one.imported : one.local);
+        const name = labelOf("imported" in one ? one.imported : one.local);
         imports.set(one.local.name, { from: node.source.value, name });
       }
     } else bindings.push(...bindingsOf(node, parents));
@@ -82,7 +82,7 @@ function bindingsOf(
     : undefined;
   // A function may be wrapped, as in `useCallback(async (name) => …)`.
   const inner = value.type === "CallExpression" &&
-      /^use|memo|debounce/.test(nameOf(value.callee))
+      /^use|memo|debounce/.test(labelOf(value.callee))
     ? value.arguments[0] ?? value
     : value;
   const params = "params" in inner ? inner.params.map(declaredBy) : undefined;
@@ -144,7 +144,7 @@ function declaredBy(node: Node | null): string[] {
     case "RestElement":
       return declaredBy(node.argument);
     default:
-      return node ? [nameOf(node)] : [];
+      return node ? [labelOf(node)] : [];
   }
 }
 
@@ -164,8 +164,8 @@ function visit(
   parents.shift();
 }
 
-function nameOf(node: Node): string {
-  if (node.type === "MemberExpression") return nameOf(node.property);
+function labelOf(node: Node): string {
+  if (node.type === "MemberExpression") return labelOf(node.property);
   if (node.type === "PrivateName") return node.id.name;
   if (node.type === "StringLiteral") return node.value;
   return "name" in node && typeof node.name === "string" ? node.name : "";
