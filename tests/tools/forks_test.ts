@@ -99,3 +99,15 @@ Deno.test("marked code does what it did, on the same lines, and a hook can turn 
   assert.deepEqual(await run(() => true), [1, 0]);
   assert.equal(marked(new Map([["index.js", "if ("]]), "hook").files.size, 0);
 });
+
+Deno.test("the rest of an object goes through the hook, and is what it was", () => {
+  const code = `const { a, ...rest } = ({ a: 1, b: 2 }), after = rest.b
+    for (const { c, ...each } of [{ c: 3, d: 4 }]) hook.got = [a, rest, after, each]`;
+  const seen = [];
+  const hook = { rest: (value) => (seen.push(value), value) };
+  const mark = (text) => marked(new Map([["index.js", text]]), "hook").files;
+  new Function("hook", mark(code).get("index.js"))(hook);
+  assert.deepEqual(hook.got, [1, { b: 2 }, 2, { d: 4 }]);
+  assert.deepEqual(seen, [{ b: 2 }]);
+  assert.equal(mark("export const { a, ...rest } = {};").size, 0);
+});

@@ -3,7 +3,7 @@ import { maskKeys } from "../lib/secrets.ts";
 import type { Means } from "./as_user/attempt.ts";
 import { harmsWithoutAccount, tryAsUser } from "./as_user/mod.ts";
 import type { Search } from "./as_user/search.ts";
-import { summaryOf } from "./as_user/summary.ts";
+import { summaryOf, worstOf } from "./as_user/summary.ts";
 import { type Calls, withoutRoutine } from "./function_evidence.ts";
 import type { Result } from "./explore/every_caller.ts";
 import { explore } from "./explore/explore.ts";
@@ -43,7 +43,7 @@ export async function examineFunction(
       }
       means = { ...known, population: (await premises)?.population };
       await tryAsUser(booted.send, means, results, search);
-      const { intrusion } = summaryOf(slug, search, means);
+      const { intrusion } = worstOf(slug, search.tried, means);
       if (
         intrusion &&
         await harmsWithoutAccount(intrusion.tried, booted.send, means)

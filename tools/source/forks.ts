@@ -23,7 +23,10 @@ export interface Mark {
   readonly leadsOn: readonly boolean[];
 }
 
-/** A program in which each marked expression is passed through `hook(number, value)`. */
+/**
+ * A program in which each marked expression is passed through `hook(number, value)`, and the
+ * `rest` of each `const { a, ...rest } = b` through `hook.rest(value)`.
+ */
 export interface Marked {
   readonly marks: readonly Mark[];
   /** The files that differ, by path. Each line keeps its number. */
@@ -73,7 +76,12 @@ export function marked(
       if (parents.some(isUnused)) continue;
       const inside = [node, ...parents];
       const call = node.type === "CallExpression" ? callOf(node) : undefined;
-      if (call && isWrite(node, call.name)) {
+      const rest = restOf(node, parents);
+      if (rest) {
+        const { name } = rest;
+        edits.push([span(rest)[0], hook]);
+        edits.push([span(node)[1], `, ${name} = ${hook}.rest(${hook}${name})`]);
+      } else if (call && isWrite(node, call.name)) {
         mark(node, { kind: "write", leadsOn: [] });
       } else if (node.type === "IfStatement") {
         const leadsOn = [true, false].filter((way) =>
@@ -102,6 +110,21 @@ export function marked(
     if (edits.length > 0) changed.set(file, code + text.slice(place));
   }
   return { marks, files: changed };
+}
+
+/** The variable that gets the rest of an object, unless it is exported. */
+function restOf(
+  node: Node,
+  [, statement]: readonly Node[],
+): Extract<Node, { type: "Identifier" }> | undefined {
+  const last = node.type === "VariableDeclarator" && node.init &&
+      node.id.type === "ObjectPattern" &&
+      statement?.type !== "ExportNamedDeclaration"
+    ? node.id.properties.at(-1)
+    : undefined;
+  return last?.type === "RestElement" && last.argument.type === "Identifier"
+    ? last.argument
+    : undefined;
 }
 
 function isWrite(node: Node, name: string): boolean {

@@ -121,6 +121,16 @@ function watchBody(current: Current): void {
   };
 }
 
+/** Watches a copy of the part of a body that was copied just now. */
+let watchCopy: ((copy: object) => unknown) | undefined;
+
+/** The rest of an object, which is watched if that object was. */
+export function watchedRest(rest: object): unknown {
+  const watch = watchCopy;
+  watchCopy = undefined;
+  return watch?.(rest) ?? rest;
+}
+
 /** The value, noting the path of each field that is read and absent. */
 function watched(value: unknown, path: string[], absent: string[][]): unknown {
   if (typeof value !== "object" || value === null) return value;
@@ -136,5 +146,14 @@ function watched(value: unknown, path: string[], absent: string[][]): unknown {
   return new Proxy(value, {
     get: (target, name) => (note(name), Reflect.get(target, name)),
     has: (target, name) => (note(name), name in target),
+    ownKeys(target): (string | symbol)[] {
+      watchCopy = (copy) =>
+        Object.entries(copy).every(([name, inner]) =>
+            Reflect.get(target, name) === inner
+          )
+          ? watched(copy, path, absent)
+          : copy;
+      return Reflect.ownKeys(target);
+    },
   });
 }
