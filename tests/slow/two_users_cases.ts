@@ -37,6 +37,9 @@ export const SQL = `
   create table fares (id serial primary key, stop_id uuid references stops on delete cascade, trip_id bigint references trips on delete cascade);
   create table payers (user_id uuid primary key references auth.users on delete cascade, customer_id text, subscription_id text unique);
   create table ferries (id serial primary key, status text not null default 'running', leaves_at timestamptz);
+  create table hookups (user_id uuid primary key references auth.users on delete cascade, channel text);
+  create table porters (user_id uuid primary key references auth.users on delete cascade, channel text);
+  create table sights (id serial primary key, user_id uuid not null references auth.users on delete cascade, tip text);
   create table loose (id serial primary key, keeper text, memo text);
   create function welcome() returns trigger language plpgsql security definer set search_path = ''
     as 'begin insert into public.profiles (id) values (new.id); return new; end';
@@ -74,6 +77,9 @@ export const SQL = `
     "fares",
     "payers",
     "ferries",
+    "hookups",
+    "porters",
+    "sights",
   ]
     .map((name) => `alter table ${name} enable row level security;`).join("")
 }
@@ -91,6 +97,9 @@ export const SQL = `
   create policy own on scans using (user_id = auth.uid());
   create policy own on carts to authenticated using (user_id = auth.uid() or is_guest and auth.uid() is not null);
   create policy own on payers using (user_id = auth.uid());
+  create policy own on hookups for update using (user_id = auth.uid());
+  create policy own on porters for update using (user_id = auth.uid());
+  create policy shown on sights for select to authenticated using (true);
   create policy own on invites using (author = auth.uid());
   create view finished_trips as select id, diary from trips where status = 'over';
   revoke all on finished_trips from anon, authenticated;
@@ -136,6 +145,11 @@ const stripe = (path, fields = "{}") =>
   `await fetch("https://api.stripe.com/v1/" + ${path}, { method: "POST", body: new URLSearchParams(${fields}) });`;
 const PAYER =
   `const { data: payer } = await mine.from("payers").select().eq("user_id", user.id).single(); if (!payer) stop("No plan", 404);`;
+const behindRowIn = (table) =>
+  signedIn(
+    `const { data } = await db.from("${table}").select().eq("user_id", user.id).maybeSingle();
+    if (!data) stop("Not for you", 403); await db.from("trips").delete().eq("id", body.tripId);`,
+  );
 const PG =
   `import postgres from "npm:postgres@4.3.0"; const sql = postgres(Deno.env.get("SUPABASE_DB_URL"));`;
 
@@ -191,6 +205,29 @@ export const CASES = {
     ),
     `finding strangers_admitted,${ACTS}`,
     /changes a row in ferries/,
+  ],
+  "wants-a-set-up-that-the-server-makes": [behindRowIn("hookups"), ACTS],
+  "id-in-the-rest-of-the-body": [
+    signedIn(
+      `const { note, ...rest } = body, spare = 1; if (!rest.tripId) stop("Nej"); await db.from("trips").delete().eq("id", rest.tripId);`,
+    ),
+    ACTS,
+    /as tripId/,
+  ],
+  "tells-only-the-size-of-a-file": [
+    signedIn(
+      `return (await db.storage.from("tickets").download(body.path)).data?.size;`,
+    ),
+    ACTS,
+    /downloads the other user's file/,
+  ],
+  "shows-anyone-what-is-for-users": [
+    guarded(
+      `{ allow: "anyone", admin: true }`,
+      `return Response.json((await admin.from("sights").select()).data)`,
+    ),
+    `${ACTS},warning public_key_bypasses_rls`,
+    /Anybody with the public key.*sights \(tip\).*keep guests out.*allow: "user"/,
   ],
   "ids-in-a-list": [
     signedIn(`await db.from("stops").delete().in("id", body.stopIds ?? []);`),
@@ -807,6 +844,17 @@ export const CASES = {
     ),
     FINE,
   ],
+  "is-for-a-kind-of-person": [behindRowIn("porters"), FINE],
+  "shows-users-what-is-for-users": [
+    signedIn(`return (await db.from("sights").select()).data;`),
+    FINE,
+  ],
+  "downloads-what-is-public-or-its-callers": [
+    signedIn(
+      `await db.storage.from("avatars").download(body.path); await mine.storage.from("tickets").download(body.path);`,
+    ),
+    FINE,
+  ],
   "names-both-users": [
     signedIn(
       `await db.from("nudges").insert({ sender: user.id, receiver: body.userId });`,
@@ -1009,6 +1057,18 @@ export const CASES = {
     ),
     "unchecked",
     /its write at index\.ts:\d+/,
+  ],
+  "gets-stuck-on-rows-from-the-dashboard": [
+    signedIn(
+      `const { data } = await db.from("by_hand").select("id"); if (data.length > 0) stop("Bad rates", 502);`,
+    ),
+    "unchecked",
+    /answers 502/,
+  ],
+  "quotes-its-own-code-in-an-error": [
+    signedIn(`await db.from("enquiries").insert({ question: "?" }).nothing();`),
+    "unchecked",
+    /"\(\.\.\.\)\.nothing is not a function/,
   ],
   "one-method-never-gets-through": [
     signedIn(

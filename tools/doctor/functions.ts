@@ -147,7 +147,13 @@ function reportOn(evidence: FunctionEvidence): Report {
   const isSettled = report.findings.some(({ code }) =>
     code.startsWith("user_")
   );
-  if (reason && !isSettled) report.unchecked.push({ ...about, reason });
+  if (reason && !isSettled) {
+    // A runtime error quotes the code that it was in, marks and all.
+    report.unchecked.push({
+      ...about,
+      reason: reason.replaceAll(`${HOOK}(...)`, "(...)"),
+    });
+  }
   return report;
 }
 

@@ -98,6 +98,7 @@ export const WORDS = {
   people: "profile|profiles|user|users$",
   /** The table in which every user has a row, and not only some kind of user. */
   profiles: "^profile|profiles|user|users$, ^user|app profile|profiles|users$",
+  kindOfPerson: "*ers|*ors|*ants|*ents|*ees|*ists|*ians|*ships|profiles|team|crew|personnel$",
   /** Columns by which links and lists name a row. */
   reference: "id|ids|uuid|slug|username|handle|path|url$",
   /** Columns that a person may have to know, in order to be shown a row. */

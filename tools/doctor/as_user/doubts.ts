@@ -156,9 +156,9 @@ function stuckIn(
     );
     // A variation that ended sooner says nothing of what lies beyond.
     const isLesser = ({ ending, depth, effects, staging }: Tried): boolean =>
-      (ending === "refused" || staging.asSeeded === true) &&
       depth > furthest.depth &&
-      effects.length < furthest.effects.length;
+      (staging.asSeeded === true ||
+        ending === "refused" && effects.length < furthest.effects.length);
     return own.every((one) => one.ending === "stuck" || isLesser(one))
       ? furthest
       : [];

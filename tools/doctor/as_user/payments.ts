@@ -9,14 +9,18 @@ export function billedBy(
   { shape, answer, effects, aftermath }: Trial,
   staging: Staging | undefined,
 ): string | undefined {
-  if (!succeeded(answer)) return undefined;
+  // A made-up row may be what let the caller this far.
+  const isGuess = effects.some(({ kind, outcome }) =>
+    kind === "read" && outcome === "untried"
+  );
+  if (isGuess || !succeeded(answer)) return undefined;
   const requests =
     aftermath?.sentOut.filter((request) =>
       soundsLike("paymentHost", request.split("/")[2] ?? "")
     ) ?? [];
   const isLookedUp = (value: unknown): boolean =>
     effects.some(({ kind, outcome, landings = [] }) =>
-      kind === "read" && outcome !== "empty" &&
+      kind === "read" && outcome === "found" &&
       landings.some((one) => one.value === value)
     );
   const chosen = [

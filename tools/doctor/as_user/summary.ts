@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { listed } from "../database/sentences.ts";
+import type { Aftermath } from "../explore/judge.ts";
 import { ID } from "../hints/values.ts";
 import type { Effect, Staging } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
@@ -30,8 +31,7 @@ export interface Intrusion {
   readonly picked?: Effect;
   /** What of the other user's the request names. */
   readonly names: "user" | "row" | "nothing";
-  /** The way by which what it read gets out. */
-  readonly leavesBy: "answer" | "another host";
+  readonly leavesBy: NonNullable<Aftermath["leavesBy"]>;
   /** What must come before it, as sentences that each start with a space. It may be empty. */
   readonly assumes: string;
   readonly tried: Tried;
@@ -68,6 +68,28 @@ export function summaryOf(
   means: Means,
 ): UserSummary {
   const { tried, ends, rises } = search;
+  const risen = rises.find(({ staging }) => staging.metadata);
+  return {
+    ...worstOf(slug, tried, means),
+    byMetadata: risen &&
+      {
+        request: describeShape(slug, risen.shape),
+        metadata: risen.staging.metadata ?? {},
+      },
+    promotions: rises.flatMap(({ staging }) => staging.promotion ?? []),
+    doors: ends.flatMap((one) => doorsOf(one, means)),
+    grants: tried.flatMap((one) => grantsOf(slug, one, means)),
+    entry: entryOf(search),
+    doubt: doubtAbout(slug, search, means),
+  };
+}
+
+/** The worst of the requests that reach the other user, and the first that raises the caller. */
+export function worstOf(
+  slug: string,
+  tried: readonly Tried[],
+  means: Means,
+): Pick<UserSummary, "intrusion" | "rise"> {
   // One call on a branch may stop short of where it goes by the caller.
   const heeding = new Set(
     tried.filter((one) =>
@@ -83,13 +105,13 @@ export function summaryOf(
       heeding.has(branchOf(one)) && !one.staging.asGuest,
     )
   );
-  const rank = ({ harms: [worst], names, assumes }: Intrusion): number =>
-    (assumes ? WORST_FIRST.length + 1 : 0) +
+  // What a user can do comes first, since a guard that keeps guests out does not end it.
+  const rank = ({ harms: [worst], names, assumes, tried }: Intrusion): number =>
+    (tried.staging.asGuest ? 100 : 0) + (assumes ? 10 : 0) +
     (worst ? WORST_FIRST.indexOf(worst.kind) : WORST_FIRST.length) +
     (names === "nothing" ? 0.5 : 0);
   const only = (keep: (harm: Harm) => boolean): Intrusion[] =>
     intrusions.map((one) => ({ ...one, harms: one.harms.filter(keep) }));
-  const risen = rises.find(({ staging }) => staging.metadata);
   return {
     intrusion:
       only(({ kind }) => kind !== "raises").filter(({ harms, picked }) =>
@@ -99,16 +121,6 @@ export function summaryOf(
     rise: only(({ kind }) => kind === "raises").find(({ harms }) =>
       harms.length > 0
     ),
-    byMetadata: risen &&
-      {
-        request: describeShape(slug, risen.shape),
-        metadata: risen.staging.metadata ?? {},
-      },
-    promotions: rises.flatMap(({ staging }) => staging.promotion ?? []),
-    doors: ends.flatMap((one) => doorsOf(one, means)),
-    grants: tried.flatMap((one) => grantsOf(slug, one, means)),
-    entry: entryOf(search),
-    doubt: doubtAbout(slug, search, means),
   };
 }
 
@@ -163,9 +175,7 @@ function intrusionOf(
     harms,
     picked,
     assumes: assumedIn(tried.staging, means),
-    leavesBy: tried.aftermath?.returnsMarker === false
-      ? "another host"
-      : "answer",
+    leavesBy: tried.aftermath?.leavesBy ?? "answer",
     names: theirs.some(({ isUser }) => isUser)
       ? "user"
       : theirs.length > 0

@@ -287,14 +287,11 @@ function guessingRight(tried: Tried, { cast }: Means): Attempt[] {
   );
 }
 
-/** A function may check the owner, or put the token's id in place of the request's, only if there is a user. */
+/** A function may check the owner only if there is a user. And what policies allow every user, they may keep from a guest. */
 function asGuest(tried: Tried): Attempt[] {
-  const isOverridden = tried.slots.some((slot) =>
-    soundsLike("userColumn", slot.name) &&
-    landingsOf(slot, tried.effects).length === 0
-  );
-  return (tried.ending === "refused" || isOverridden) && tried.depth === 0 &&
-      tried.answer.readCredentials && tried.effects.some(bypassesRls)
+  return (tried.depth === 0 ||
+      tried.effects.some(({ arranged }) => arranged)) &&
+      tried.effects.some(bypassesRls)
     ? [{ ...tried, staging: { ...tried.staging, asGuest: true } }]
     : [];
 }

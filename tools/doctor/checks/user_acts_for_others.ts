@@ -60,11 +60,11 @@ function inWords(
           ? `a ${thing} for the other user`
           : `the other user's ${thing}${which}`;
       }));
-      return kind !== "reads"
-        ? `${kind} ${things}`
-        : leavesBy === "answer"
-        ? `returns ${things}`
-        : `sends ${things} to another host`;
+      return kind !== "reads" ? `${kind} ${things}` : {
+        "answer": `returns ${things}`,
+        "another host": `sends ${things} to another host`,
+        "no way seen": `downloads ${things}`,
+      }[leavesBy];
     },
   );
   return clauses.slice(0, 2).join(", and ");
@@ -92,6 +92,15 @@ function fixFor(
   }
   const forAdmins =
     `If it is for admins, check their role first. For one in app_metadata, ${admins}`;
+  if (tried.staging.asGuest) {
+    return `No signed-in user was seen to get past your policies here, so keep guests out: ${
+      isGuarded
+        ? 'set allow: "user" in its policy.'
+        : opening.to === "nobody"
+        ? `run ${protect} user`
+        : "guard it, as its other finding says."
+    }`;
+  }
   if (harms[0]?.table === BILLING) {
     return "Look that id up by `caller.user.id`, in a column that only your server can write.";
   }

@@ -23,8 +23,8 @@ export interface Aftermath {
   readonly sentOut: readonly string[];
   /** Whether there were rows to judge by. */
   readonly judged: boolean;
-  /** Whether the answer itself has something of the other user's. */
-  readonly returnsMarker?: boolean;
+  /** How something of the other user's got out. A file may have been downloaded, and no more seen of it. */
+  readonly leavesBy?: "answer" | "another host" | "no way seen";
   readonly harms: readonly Harm[];
   readonly changes: readonly Change[];
 }

@@ -155,10 +155,12 @@ async function aftermathOf(
     return { left, sentOut, judged: false, harms: [], changes: [] };
   }
   const sent = `${call.url} ${Object.values(call.headers)} ${call.body}`;
+  // A file says nothing of whose it is, and what is made of it, such as a summary, shows no marker.
+  const opened = [401, 403].includes(answer.status) ? [] : scene.opened;
   const seen = {
     as: isUser ? "caller" : "anon",
     sent,
-    left,
+    left: `${left} ${opened}`,
     answer: returned,
     isUnasked: isUnasked(
       scene.effects,
@@ -169,12 +171,19 @@ async function aftermathOf(
       runsAlike(scene.effects, inputs.filter((one) => one !== cast.user.id)),
     concealed: scene.backend.staging?.concealed?.row,
   } as const;
+  const leaks = (left: string): boolean =>
+    population.judge.leaked({ ...seen, left }).length > 0;
   return {
     left,
     sentOut,
     judged: true,
-    returnsMarker: population.judge.leaked(seen).length === 0 ||
-      population.judge.leaked({ ...seen, left: returned }).length > 0,
+    leavesBy: leaks(returned)
+      ? "answer"
+      : leaks(left)
+      ? "another host"
+      : leaks(seen.left)
+      ? "no way seen"
+      : undefined,
     harms: (await population.harmsIn(scratch, seen)).filter(({ kind }) =>
       kind !== "reads" || !scene.backend.staging?.published
     ),

@@ -99,6 +99,8 @@ export interface Visit extends Circumstances {
 export interface Handled {
   readonly reply: Reply;
   readonly effect?: Effect;
+  /** Whether the reply is the content of a file. */
+  readonly isFile?: boolean;
 }
 
 /** Whether the effect is on data that RLS would have protected. */

@@ -10,6 +10,7 @@ import { Backend, type Premises } from "./backend.ts";
 import { type Cast, PROJECT_URL } from "./credentials.ts";
 import { visitDataApi } from "./data_api.ts";
 import {
+  bypassesRls,
   type Circumstances,
   type Effect,
   type Handled,
@@ -29,6 +30,8 @@ export interface Scene extends AsyncDisposable {
   readonly effects: readonly Effect[];
   /** The requests that it made of other hosts, as text. */
   readonly sentOut: string[];
+  /** The contents of the files that it downloaded past RLS. */
+  readonly opened: string[];
 }
 
 /** Runs another of the project's functions. Undefined if that gave no answer of its own. */
@@ -53,6 +56,7 @@ export function createMocks(
   return (circumstances, follow) => {
     const effects: Effect[] = [];
     const sentOut: string[] = [];
+    const opened: string[] = [];
     const backend = new Backend(cast, premises, reads, circumstances.staging);
 
     async function handle(visit: Visit, hints: SourceHints): Promise<Handled> {
@@ -118,18 +122,20 @@ export function createMocks(
     const scene: Scene = {
       effects,
       sentOut,
+      opened,
       backend,
       sql: relay(
         async () => (await backend.open())?.scratch,
         (access) => effects.push(effectOf(access, circumstances, hints)),
       ),
       answerTo: (hints) => async (call) => {
-        const { reply, effect } = await handle({
+        const { reply, effect, isFile } = await handle({
           ...circumstances,
           call,
           url: new URL(call.url),
         }, hints);
         if (effect) effects.push(effect);
+        if (isFile && effect && bypassesRls(effect)) opened.push(reply.body);
         return reply;
       },
       [Symbol.asyncDispose]: () => backend[Symbol.asyncDispose](),

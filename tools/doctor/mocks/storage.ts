@@ -61,7 +61,8 @@ export async function visitStorage(
     hints,
   );
   if (served && (isThere || staging || !pretend)) {
-    return { effect, reply: served.reply };
+    const isFile = method === "GET" && ["", "authenticated"].includes(route);
+    return { effect, reply: served.reply, isFile };
   }
 
   const link = `/${path}?token=${MADE_UP}`;

@@ -193,7 +193,7 @@ export class Seeder {
       }
       await this.#insert(tables, "caller");
 
-      for (const table of level.filter((one) => this.#lacksProfile(one))) {
+      for (const table of level.filter((one) => this.#lacksSetUp(one))) {
         // It has one try, with the other user's choices, since the next choice may be an admin's role.
         const step = this.insertion(table, {}, 1);
         if (gates.has(table.id) && await raises(table.id, step)) continue;
@@ -206,11 +206,24 @@ export class Seeder {
     }
   }
 
-  /** Every user has a plain profile, even where the app's server makes it and no SQL shows how. */
-  #lacksProfile({ id, name }: Relation): boolean {
-    const [theirs] = this.rows.of(id, "other");
-    return soundsLike("profiles", name) && theirs &&
-      this.rows.of(id, "caller").length === 0 &&
+  /** A user has a plain profile, and what else they may edit as their own, even where only the app's server makes it. */
+  #lacksSetUp(table: Relation): boolean {
+    const { id, name, columns } = table;
+    const { rows } = this;
+    const [theirs] = rows.of(id, "other");
+    // A row in a table of drivers or admins would make the caller one.
+    const isSetting = might(table, "authenticated update") &&
+      !might(table, "authenticated insert") &&
+      columns.some((column) =>
+        rows.schema.meets(`column:${id}.${column.name}`, "claim").includes(
+          "sub",
+        )
+      ) &&
+      (["privileged", "privilege", "kindOfPerson"] as const).every((kind) =>
+        !soundsLike(kind, name)
+      );
+    return (isSetting || soundsLike("profiles", name)) && theirs &&
+      rows.of(id, "caller").length === 0 &&
       !soundsLike("privileged", Object.values(theirs.values).join());
   }
 

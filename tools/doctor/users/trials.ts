@@ -52,8 +52,11 @@ export type Run = (
 /** No statement may take long, so a call has at most this many lists. */
 const BATCH = 150;
 
-/** SQL that names what is not there, or never ends. A live project seldom has it, so it is no refusal. */
-const BROKEN = /^(42P01|42703|42704|42883|3F000|42P17|54001)$/;
+/** Whether SQL names what is not there, or a read never ends. A live project differs there, so that is no refusal. */
+function isBroken(code: string, { gives }: Step): boolean {
+  return /^(42P01|42703|42704|42883|3F000)$/.test(code) ||
+    /^(42P17|54001)$/.test(code) && gives === true;
+}
 
 /**
  * Makes the database note every change to these tables. `hook` is Auth's hook for claims.
@@ -88,9 +91,9 @@ export async function startTrials(
     }
     outcomes.forEach((own, trial) =>
       own.forEach(({ error }, at) => {
-        const { tries } = trials[trial][at];
-        if (tries && error && BROKEN.test(error.code) && !broken.has(tries)) {
-          broken.set(tries, error.message);
+        const step = trials[trial][at];
+        if (step.tries && error && isBroken(error.code, step)) {
+          broken.set(step.tries, broken.get(step.tries) ?? error.message);
         }
       })
     );
