@@ -39,6 +39,7 @@ export class Reach {
   /** For each table, those whose policies depend on it. */
   readonly dependents = new Map<string, Relation[]>();
   readonly #relations: Relation[];
+  #now = { count: 0, outcomes: new Map<string, StepResult>() };
 
   constructor(
     readonly rows: Rows,
@@ -213,8 +214,7 @@ export class Reach {
     trials: Step[][],
   ): Promise<(Probe[] | undefined)[]> {
     const all = this.probesBehind(gates);
-    const [now] = await this.run([all.map(({ step }) => step)]);
-    const closed = refused(all, now);
+    const closed = refused(all, await this.#outcomesNow(all));
     const passing = async (
       steps: Step[],
       probes: Probe[],
@@ -244,6 +244,19 @@ export class Reach {
       gains.push(found?.length ? await passing(steps, closed) : found);
     }
     return gains;
+  }
+
+  /** What the caller's probes do as things stand. Many tables share their probes, and only a new row changes what they do. */
+  async #outcomesNow(probes: readonly Probe[]): Promise<StepResult[]> {
+    const count = this.rows.all.length;
+    if (this.#now.count !== count) this.#now = { count, outcomes: new Map() };
+    const { outcomes } = this.#now;
+    const steps = probes.map(({ step }) => step).filter(({ sql }) =>
+      !outcomes.has(sql)
+    );
+    const [fresh = []] = await this.run(steps.length > 0 ? [steps] : []);
+    steps.forEach(({ sql }, at) => outcomes.set(sql, fresh[at]));
+    return probes.flatMap(({ step }) => outcomes.get(step.sql) ?? []);
   }
 }
 
