@@ -229,6 +229,14 @@ export const CASES = {
     `${ACTS},warning public_key_bypasses_rls`,
     /Anybody with the public key.*sights \(tip\).*keep guests out.*allow: "user"/,
   ],
+  "job-spends-the-tokens-of-those-who-published": [
+    signedIn(
+      `const { data } = await db.from("stops").select("trips(user_id)").eq("is_published", true);
+      for (const { trips } of data) await mail("x", JSON.stringify((await db.from("devices").select("push_token").eq("user_id", trips.user_id)).data));`,
+    ),
+    ACTS,
+    /devices \(push_token\)/,
+  ],
   "ids-in-a-list": [
     signedIn(`await db.from("stops").delete().in("id", body.stopIds ?? []);`),
     ACTS,
@@ -1069,6 +1077,12 @@ export const CASES = {
     signedIn(`await db.from("enquiries").insert({ question: "?" }).nothing();`),
     "unchecked",
     /"\(\.\.\.\)\.nothing is not a function/,
+  ],
+  "never-asks-who-its-user-is": [
+    `${START} Deno.serve(async () => (await createClient(url, Deno.env.get("SUPABASE_ANON_KEY")).auth.getUser()).data.user
+      ? Response.json(await db.from("trips").select()) : new Response(null, { status: 401 }));`,
+    "unchecked",
+    /without asking Auth/,
   ],
   "one-method-never-gets-through": [
     signedIn(

@@ -91,7 +91,7 @@ export function actsPastRls({ effects }: Result): boolean {
 /** Sums up the calls to one function. */
 export function evidenceOn(
   subject: Subject,
-  calls: Calls,
+  calls: Examined,
   siblings: readonly Examined[],
 ): FunctionEvidence {
   const { results, cutShort, asUser } = calls;
@@ -127,7 +127,9 @@ export function evidenceOn(
   ]
     .find((own) => own.length > 0);
 
-  const doubtAsUser = subject.namesSecretKey ? asUser.doubt : undefined;
+  const doubtAsUser = subject.namesSecretKey
+    ? asUser.doubt ?? neverAsksAuth(calls)
+    : undefined;
   return {
     doubtAsUser,
     ...calls,
@@ -144,6 +146,19 @@ export function evidenceOn(
         : whatIsUnlearnt(subject, reaching)) ??
       doubtAsUser,
   };
+}
+
+/** Some old clients send no request for `getUser()` unless it is given the token, so all that lies behind it is unseen. */
+function neverAsksAuth(
+  { results, hints, entrypoint }: Examined,
+): string | undefined {
+  const turnsAllAway = results.every(({ answer, effects, guarded, shape }) =>
+    !guarded && effects.length === 0 && !hasGuess(shape) &&
+    answer.status >= 400
+  );
+  if (turnsAllAway && hints.files.get(entrypoint)?.includes(".getUser()")) {
+    return "It refuses a signed-in user without asking Auth, so the rest of it was not tried. If its supabase-js is old, pass the token to getUser().";
+  }
 }
 
 /** Why calls that were each clear still show too little. */

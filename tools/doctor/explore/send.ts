@@ -3,12 +3,18 @@ import { sign } from "../../local/gateway/keys.ts";
 import { HEADER_ID, LINK } from "../hints/values.ts";
 import { ACCOUNTS } from "../mocks/auth.ts";
 import { type Cast, credentialsIn } from "../mocks/credentials.ts";
-import { type Circumstances, type Effect, holds } from "../mocks/effects.ts";
+import {
+  type Circumstances,
+  type Effect,
+  holds,
+  qualified,
+} from "../mocks/effects.ts";
 import type { Mocks, Scene } from "../mocks/mod.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import { callFor } from "../requests/request.ts";
 import type { Shape } from "../requests/shapes.ts";
 import type { Call, Observation } from "../sandbox/protocol.ts";
+import type { Harm } from "../users/mod.ts";
 import { isCredential, soundsLike } from "../words.ts";
 import type { Send } from "./every_caller.ts";
 import type { Aftermath } from "./judge.ts";
@@ -184,13 +190,27 @@ async function aftermathOf(
       : leaks(seen.left)
       ? "no way seen"
       : undefined,
-    harms: (await population.harmsIn(scratch, seen)).filter(({ kind }) =>
-      kind !== "reads" || !scene.backend.staging?.published
+    harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
+      !isPublished(harm, scene)
     ),
     changes: scene.effects.some(({ kind }) => kind === "write")
       ? await population.changesIn(scratch)
       : [],
   };
+}
+
+/** Whether a read is of what the other user is taken to have published. A token or an address in another table is not. */
+function isPublished(
+  { kind, table, columns }: Harm,
+  { backend, effects }: Scene,
+): boolean {
+  const isPrivate = columns.some((column) =>
+    (["secretColumn", "address", "phone"] as const).some((kind) =>
+      soundsLike(kind, column)
+    )
+  );
+  return kind === "reads" && backend.staging?.published === true &&
+    (!isPrivate || table === qualified(effects[0]?.target ?? ""));
 }
 
 /** Whether a call did what it does for any request. A new account is the caller's own. */
