@@ -59,6 +59,15 @@ export const CASES = {
     OPEN,
     /reads devices/,
   ],
+  "limits-calls-in-memory": [
+    `let calls = 0; ${
+      serve(`if (++calls > 12) return no(429, "Slow down");
+      request.headers.get("authorization");
+      return (await request.json()).plan === "gold" ? wipe() : no(400, "no such plan");`)
+    }`,
+    OPEN,
+    /deletes from drafts/,
+  ],
   "body-check": [
     serve(`const { order, plan, count, accepted } = await request.json();
       if (!/^[0-9a-f-]{36}$/.test(order.lines[0].ref)) return no(400, "ref is malformed");

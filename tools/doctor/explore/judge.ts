@@ -108,7 +108,7 @@ export function judge(trial: Trial, insiders: readonly Trial[] = []): Verdict {
   const saysNo = looksAtCaller(trial) &&
     soundsLike("refusal", `${text} ${answer.complaints}`);
   const getsFurther = insiders.some((other) =>
-    judge(other) !== "refused" &&
+    judge(other) !== "refused" && other.answer.status !== 429 &&
     (other.answer.status !== status || gist(other.answer) !== gist(answer))
   );
   // A function may raise an alarm elsewhere as it refuses.

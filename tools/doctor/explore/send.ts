@@ -23,7 +23,7 @@ import { unpacked } from "./unpack.ts";
 import { type Bootable, start } from "./start.ts";
 
 /** How often a function is started anew, so that a limit which it keeps in memory forgets the caller. */
-const MAX_RESTARTS = 12;
+const MAX_RESTARTS = 30;
 
 /** A function that has booted, and takes calls. */
 export interface Booted extends AsyncDisposable {
@@ -69,7 +69,7 @@ export async function boot(
       );
       const isFresh = served++ === 0;
       if (
-        answer.status !== 429 || !staging || isFresh ||
+        answer.status !== 429 || isFresh ||
         ++restarts > MAX_RESTARTS
       ) {
         const effects = [
