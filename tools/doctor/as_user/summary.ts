@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { listed } from "../database/sentences.ts";
-import type { Aftermath } from "../explore/judge.ts";
+import type { Aftermath } from "../explore/aftermath.ts";
 import { ID } from "../hints/values.ts";
 import type { Effect, Staging } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";

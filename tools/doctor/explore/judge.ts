@@ -2,9 +2,9 @@ import { REFUSALS } from "../../../shared/http/refusals.ts";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { Observation } from "../sandbox/protocol.ts";
 import type { Effect } from "../mocks/effects.ts";
-import type { Change, Harm } from "../users/mod.ts";
 import { hasPhrase, isCredential, soundsLike, wordsOf } from "../words.ts";
 import { hasGuess, type Shape } from "../requests/shapes.ts";
+import type { Aftermath } from "./aftermath.ts";
 
 /** One call, and all that came of it. */
 export interface Trial {
@@ -13,20 +13,6 @@ export interface Trial {
   readonly effects: readonly Effect[];
   /** For a call of the test with two users. */
   readonly aftermath?: Aftermath;
-}
-
-/** What a call left behind. */
-export interface Aftermath {
-  /** The answer, and all that went to other hosts. */
-  readonly left: string;
-  /** Its requests of other hosts, each as text that starts with the URL. */
-  readonly sentOut: readonly string[];
-  /** Whether there were rows to judge by. */
-  readonly judged: boolean;
-  /** How something of the other user's got out. A file may have been downloaded, and no more seen of it. */
-  readonly leavesBy?: "answer" | "another host" | "no way seen";
-  readonly harms: readonly Harm[];
-  readonly changes: readonly Change[];
 }
 
 /**

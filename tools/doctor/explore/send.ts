@@ -1,25 +1,17 @@
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import { sign } from "../../local/gateway/keys.ts";
 import { HEADER_ID, LINK } from "../hints/values.ts";
-import { ACCOUNTS } from "../mocks/auth.ts";
 import { type Cast, credentialsIn } from "../mocks/credentials.ts";
-import {
-  type Circumstances,
-  type Effect,
-  holds,
-  qualified,
-} from "../mocks/effects.ts";
-import type { Mocks, Scene } from "../mocks/mod.ts";
+import type { Circumstances, Effect } from "../mocks/effects.ts";
+import type { Mocks } from "../mocks/mod.ts";
 import { hostEffect } from "../mocks/other_hosts.ts";
 import { callFor } from "../requests/request.ts";
 import type { Shape } from "../requests/shapes.ts";
-import type { Call, Observation } from "../sandbox/protocol.ts";
-import type { Harm } from "../users/mod.ts";
+import type { Observation } from "../sandbox/protocol.ts";
 import { isCredential, soundsLike } from "../words.ts";
+import { aftermathOf } from "./aftermath.ts";
 import type { Send } from "./every_caller.ts";
-import type { Aftermath } from "./judge.ts";
 import { siblingsAmong } from "./siblings.ts";
-import { unpacked } from "./unpack.ts";
 import { type Bootable, start } from "./start.ts";
 
 /** How often a function is started anew, so that a limit which it keeps in memory forgets the caller. */
@@ -139,101 +131,6 @@ function isForNobody({ landings = [] }: Effect): boolean {
   return landings.some(({ value, use }) =>
     value === "undefined" && use !== "write"
   );
-}
-
-async function aftermathOf(
-  scene: Scene,
-  call: Call,
-  answer: Observation,
-  { credentials, inputs }: Circumstances,
-  cast: Cast,
-): Promise<Aftermath> {
-  const isUser = credentials.some((token) =>
-    unverifiedClaims(token)?.sub === cast.user.id
-  );
-  const returned = unpacked(
-    `${answer.whole} ${Object.values(answer.headers)}`,
-  );
-  const { sentOut } = scene;
-  const left = [returned, ...[answer.sent, ...sentOut].map(unpacked)].join(" ");
-  const { population, scratch } = await scene.backend.open() ?? {};
-  if (!population || !scratch) {
-    return { left, sentOut, judged: false, harms: [], changes: [] };
-  }
-  const sent = `${call.url} ${Object.values(call.headers)} ${call.body}`;
-  // A file says nothing of whose it is, and what is made of it, such as a summary, shows no marker.
-  const opened = [401, 403].includes(answer.status) ? [] : scene.opened;
-  const seen = {
-    as: isUser ? "caller" : "anon",
-    sent,
-    left: `${left} ${opened}`,
-    answer: returned,
-    isUnasked: isUnasked(
-      scene.effects,
-      answer.readCredentials ? left : undefined,
-      cast,
-    ),
-    isJob: !answer.readCredentials && !sent.includes(cast.user.id) &&
-      runsAlike(scene.effects, inputs.filter((one) => one !== cast.user.id)),
-    concealed: scene.backend.staging?.concealed?.row,
-  } as const;
-  const leaks = (left: string): boolean =>
-    population.judge.leaked({ ...seen, left }).length > 0;
-  return {
-    left,
-    sentOut,
-    judged: true,
-    leavesBy: leaks(returned)
-      ? "answer"
-      : leaks(left)
-      ? "another host"
-      : leaks(seen.left)
-      ? "no way seen"
-      : undefined,
-    harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
-      !isPublished(harm, scene)
-    ),
-    changes: scene.effects.some(({ kind }) => kind === "write")
-      ? await population.changesIn(scratch)
-      : [],
-  };
-}
-
-/** Whether a read is of what the other user is taken to have published. A token or an address in another table is not. */
-function isPublished(
-  { kind, table, columns }: Harm,
-  { backend, effects }: Scene,
-): boolean {
-  const isPrivate = columns.some((column) =>
-    (["secretColumn", "address", "phone"] as const).some((kind) =>
-      soundsLike(kind, column)
-    )
-  );
-  return kind === "reads" && backend.staging?.published === true &&
-    (!isPrivate || table === qualified(effects[0]?.target ?? ""));
-}
-
-/** Whether a call did what it does for any request. A new account is the caller's own. */
-function runsAlike(effects: readonly Effect[], inputs: string[]): boolean {
-  return effects.every(({ verb, target, kind, landings = [] }) =>
-    kind === "note" || !(verb === "creates" && target === ACCOUNTS) &&
-      landings.every(({ value }) => inputs.every((one) => !holds(value, one)))
-  );
-}
-
-/** Whether a call went neither by its caller nor to the admins. `left` is absent if it never looked at the caller. */
-function isUnasked(
-  effects: readonly Effect[],
-  left: string | undefined,
-  { user }: Cast,
-): boolean {
-  const values = effects.flatMap(({ landings = [] }) =>
-    landings.map(({ value }) => value)
-  );
-  const heeds = left !== undefined &&
-    (`${values} ${left.replaceAll(user.email, "")}`.includes(user.id) ||
-      effects.some(({ role }) => role === "authenticated"));
-  return !heeds && !values.some((value) => soundsLike("privileged", value));
 }
 
 /** The secrets that an answer gives away, or a request to a URL of the caller's. Their loss is as lasting as a write. */
