@@ -60,8 +60,9 @@ export class Engine implements Sql {
       args: [
         ...["run", "--quiet", "--no-config", "--no-lock", "--no-prompt"],
         "--allow-read",
-        // PGlite does not check its own depth, so the stack's size is what limits recursion in SQL.
-        "--v8-flags=--stack-size=3000",
+        // To optimize Postgres's code costs a large project over 300 MB. And PGlite does not
+        // check its own depth, so the stack's size is what limits recursion in SQL.
+        "--v8-flags=--liftoff-only,--stack-size=3000",
         fileURLToPath(new URL("main.ts", import.meta.url)),
       ],
       env: { DENO_NO_PACKAGE_JSON: "1", NO_COLOR: "1" },
