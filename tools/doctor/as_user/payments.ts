@@ -9,15 +9,16 @@ export function billedBy(
   { shape, answer, effects, aftermath }: Trial,
   staging: Staging | undefined,
 ): string | undefined {
+  const requests =
+    aftermath?.sentOut.filter((request) =>
+      soundsLike("paymentHost", request.split("/")[2] ?? "")
+    ) ?? [];
+  if (requests.length === 0) return undefined;
   // A made-up row may be what let the caller this far.
   const isGuess = effects.some(({ kind, outcome }) =>
     kind === "read" && outcome === "untried"
   );
   if (isGuess || !succeeded(answer)) return undefined;
-  const requests =
-    aftermath?.sentOut.filter((request) =>
-      soundsLike("paymentHost", request.split("/")[2] ?? "")
-    ) ?? [];
   const isLookedUp = (value: unknown): boolean =>
     effects.some(({ kind, outcome, landings = [] }) =>
       kind === "read" && outcome === "found" &&

@@ -15,9 +15,12 @@ export interface Rise {
 /** What a function writes that the policies, or other functions' checks, then go by. */
 export function riseIn(evidence: FunctionEvidence): Rise | undefined {
   const { rise, grants } = evidence.asUser;
+  let sql: string | undefined;
+  const projectSql = (): string =>
+    sql ??= textOf(readScript(evidence.project, false));
   const opening = grants.flatMap((grant) =>
     grant.columns.flatMap((column) =>
-      openedBy(grant, column, evidence).map((check) => ({
+      openedBy(grant, column, evidence, projectSql).map((check) => ({
         ...grant,
         column,
         check,
@@ -50,7 +53,8 @@ export function riseIn(evidence: FunctionEvidence): Rise | undefined {
 function openedBy(
   { table, row }: Grant,
   column: string,
-  { siblings, project }: FunctionEvidence,
+  { siblings }: FunctionEvidence,
+  projectSql: () => string,
 ): string[] {
   const value = row[column];
   const [, claim] = column.split("app_metadata.");
@@ -68,7 +72,7 @@ function openedBy(
         )
   );
   if (readers.length > 0) return readers.map(({ slug }) => `function ${slug}`);
-  const sql = claim ? textOf(readScript(project, false)) : "";
+  const sql = claim ? projectSql() : "";
   return [`'${claim}'`, `'${value}'`, "app_meta"].every((part) =>
       sql.includes(part)
     )

@@ -70,13 +70,13 @@ export async function aftermathOf(
     left,
     sentOut,
     judged: true,
-    leavesBy: leaks(returned)
+    leavesBy: !leaks(seen.left)
+      ? undefined
+      : leaks(returned)
       ? "answer"
       : leaks(left)
       ? "another host"
-      : leaks(seen.left)
-      ? "no way seen"
-      : undefined,
+      : "no way seen",
     harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
       !isPublished(harm, scene)
     ),
