@@ -119,7 +119,7 @@ const START = `import { createClient } from "npm:@supabase/supabase-js@2";
   const stop = (why, status = 400) => { throw Response.json({ error: why }, { status }); };
   const mail = (to, text) => fetch("https://mail.invalid/send", { method: "POST", body: JSON.stringify({ to, text }) });`;
 
-const signedIn = (work, imports = "") =>
+export const signedIn = (work, imports = "") =>
   `${START} ${imports} Deno.serve(async (request) => {
     const mine = createClient(url, Deno.env.get("SUPABASE_ANON_KEY"),
       { global: { headers: { Authorization: request.headers.get("authorization") ?? "" } } });
@@ -134,7 +134,7 @@ const blind = (work) =>
 const guarded = (policy, work) =>
   `import { guard } from "${shared("lean.ts")}";
   Deno.serve(guard(${policy}, async (request, { caller, supabase, admin }) => { ${work}; return new Response(); }));`;
-const TRIP =
+export const TRIP =
   `const { data: trip } = await db.from("trips").select().eq("id", body.tripId).maybeSingle(); if (!trip) stop("No trip", 404);`;
 const EXCHANGE =
   `const answer = await fetch("https://provider.invalid/oauth/token", { method: "POST", body: new URLSearchParams({ code: body.code }) });
@@ -150,12 +150,12 @@ const behindRowIn = (table) =>
     `const { data } = await db.from("${table}").select().eq("user_id", user.id).maybeSingle();
     if (!data) stop("Not for you", 403); await db.from("trips").delete().eq("id", body.tripId);`,
   );
-const PG =
+export const PG =
   `import postgres from "npm:postgres@4.3.0"; const sql = postgres(Deno.env.get("SUPABASE_DB_URL"));`;
 
-const ACTS = "finding user_acts_for_others";
-const RAISES = "finding user_raises_own_access";
-const FINE = "";
+export const ACTS = "finding user_acts_for_others";
+export const RAISES = "finding user_raises_own_access";
+export const FINE = "";
 
 /** `[source, verdict, what the problem and the fix say]` */
 export const CASES = {

@@ -22,6 +22,7 @@ export const WORDS = {
   flag: "^is|has|can|use|include|skip|force|dry|test|debug|stream|should|enable",
   number: `count|limit|page|size|quantity|number|index|offset|days|hours|minutes|seconds|duration|width|height$,
     lat|latitude|lng|lon|longitude|radius|score|rating|age|weight|credits|k|version|steps$`,
+  amount: "amount|price|total|cents|budget|quantity|credits|points|coins$",
   /** Columns, and their values, by which a row lets somebody in. */
   privilege: `*admin*|owner|superuser|root|staff|moderator|manager|operator|role|roles|permission|permissions,
     privilege|privileges|rank|clearance|scope|scopes|internal, ^can, has access, is member|authorized, access|user|account level|type`,

@@ -70,6 +70,15 @@ export function landingsOf(
     .sort((a, b) => Number(a.use === "write") - Number(b.use === "write"));
 }
 
+/** A request without the made-up pages and filters that may hide rows. */
+export function widened({ shape, slots, named, effects }: Tried): Shape {
+  return slots.filter((slot) =>
+    !named.has(slot.key) && !slot.chosen &&
+    (soundsLike("number", slot.name) ||
+      landingsOf(slot, effects).some(({ use }) => use === "filter"))
+  ).reduce((shape, slot) => slot.set(shape, undefined), shape);
+}
+
 /** Whether an effect is about the caller: it ran as them, or it has their id or address. */
 export function isAboutCaller(
   { role, landings = [] }: Effect,

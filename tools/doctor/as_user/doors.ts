@@ -156,3 +156,18 @@ export function withMetadata(tried: Tried, means: Means): Attempt[] {
       }))
   ).slice(0, MAX_TRIES);
 }
+
+/** The same request, once an id in the metadata has shown which column it is for. */
+export function aimedMetadata(
+  tried: Tried,
+  { population }: Means,
+): Attempt | undefined {
+  const [[name, id] = []] = Object.entries(tried.staging.metadata ?? {});
+  const landing = tried.effects.flatMap(({ landings = [] }) => landings)
+    .find(({ value }) => value === id);
+  const theirs = landing &&
+    population?.known(landing.table, landing.column, "other");
+  return name && hasPhrase(name, "id$") && theirs && theirs !== id
+    ? { ...tried, staging: { ...tried.staging, metadata: { [name]: theirs } } }
+    : undefined;
+}

@@ -1,5 +1,5 @@
 import type { Landing } from "../mocks/effects.ts";
-import { hasPhrase, isCredential } from "../words.ts";
+import { hasPhrase, isCredential, soundsLike } from "../words.ts";
 import {
   type Attempt,
   landingsOf,
@@ -21,6 +21,8 @@ export const FILE = {
   column: "name",
 } as const;
 export const ADDRESS = { ...USER_ID, column: "email" } as const;
+
+const MAX_VALUES = 6;
 
 /**
  * Follows each made-up value to the column where it landed, and puts the other user's real value
@@ -103,8 +105,25 @@ export function naming(
   };
 }
 
+/** The values that a caller may like to have in a column, such as roles, the strongest first. */
+export function valuesToWrite(landing: Landing, means: Means): unknown[] {
+  const { column } = landing;
+  const name = column.slice(column.lastIndexOf(".") + 1);
+  const compared = means.comparedAnywhere(name).filter((value) =>
+    name !== column || soundsLike("privilege", name) ||
+    soundsLike("privileged", `${name} ${value}`)
+  );
+  const guessed = name === column ? [] : ["admin"];
+  return [...new Set([...fittingFor(landing, means), ...compared, ...guessed])]
+    .sort((a, b) =>
+      Number(soundsLike("privileged", String(b))) -
+      Number(soundsLike("privileged", String(a)))
+    )
+    .slice(0, MAX_VALUES);
+}
+
 /** The values that a column or an argument accepts. */
-export function fittingFor(
+function fittingFor(
   { table, column, use }: Landing,
   { population }: Means,
 ): unknown[] {

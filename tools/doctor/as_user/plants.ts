@@ -47,8 +47,9 @@ async function plantsIn(
   const theirs = (column: string): unknown =>
     soundsLike("filePath", column)
       ? rows.pathOf("other")
+      : soundsLike("address", column)
+      ? rows.people.other.email
       : (rows.ties.pointerAt(table, column) || soundsLike("billed", column)) &&
-        !soundsLike("address", column) &&
         population.known(table, column, "other");
   const isPlant = ([column, value]: [string, unknown]): boolean =>
     Boolean(value) && value === theirs(column) &&

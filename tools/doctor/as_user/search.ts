@@ -13,6 +13,7 @@ import {
   type Tried,
 } from "./attempt.ts";
 import {
+  aimedMetadata,
   doorsOf,
   picksByMetadata,
   selfPromoted,
@@ -24,7 +25,8 @@ import { doesHarm } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
 import { withPlantedRows } from "./plants.ts";
 import { forgedToken, slotsOf, withDistinctValues } from "./slots.ts";
-import { STOWAWAY, variationsOf } from "./variations.ts";
+import { isProbe } from "./unasked_fields.ts";
+import { variationsOf } from "./variations.ts";
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
 const MAX = {
@@ -160,6 +162,8 @@ export async function searchAsUser(
         metadata && await means.population?.keepsMetadata(metadata) === false
       ) continue;
       let risen = await play(attempt);
+      const aimed = aimedMetadata(risen, means);
+      if (aimed) risen = await play(aimed);
       // Past the check, it may fail for want of a field that it had not asked for before.
       const [shape] = filled(risen.shape, [risen.answer], hints);
       if (shape) risen = await play({ ...risen, shape });
@@ -199,12 +203,9 @@ export async function searchAsUser(
       return;
     }
     const tried = await withBetterHeaders(await play({ ...attempt, shape }));
-    // No table has the stowaway's column, so that call shows only where the body goes.
-    if (shape.inputs.some(({ name }) => name === STOWAWAY)) {
-      return void later.push(...variationsOf(tried, means));
-    }
+    if (isProbe(tried)) return void later.push(...variationsOf(tried, means));
     if (attempt.staging.asGuest && !tried.effects.some(bypassesRls)) return;
-    search.tried.push(tried);
+    if (!attempt.staging.odd || doesHarm(tried, cast)) search.tried.push(tried);
     const better = await improved(tried, heard.add(gist(tried.answer)));
     const { length } = search.tried;
     for (const next of better) await follow(next, new Set(heard));

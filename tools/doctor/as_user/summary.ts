@@ -1,6 +1,5 @@
 import { basename } from "node:path";
 import { listed } from "../database/sentences.ts";
-import type { Aftermath } from "../explore/aftermath.ts";
 import { ID } from "../hints/values.ts";
 import type { Effect, Staging } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
@@ -31,7 +30,6 @@ export interface Intrusion {
   readonly picked?: Effect;
   /** What of the other user's the request names. */
   readonly names: "user" | "row" | "nothing";
-  readonly leavesBy: NonNullable<Aftermath["leavesBy"]>;
   /** What must come before it, as sentences that each start with a space. It may be empty. */
   readonly assumes: string;
   readonly tried: Tried;
@@ -175,7 +173,6 @@ function intrusionOf(
     harms,
     picked,
     assumes: assumedIn(tried.staging, means),
-    leavesBy: tried.aftermath?.leavesBy ?? "answer",
     names: theirs.some(({ isUser }) => isUser)
       ? "user"
       : theirs.length > 0

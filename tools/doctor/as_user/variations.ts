@@ -1,7 +1,6 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
 import { bypassesRls, qualified } from "../mocks/effects.ts";
-import type { Input } from "../requests/shapes.ts";
 import { soundsLike } from "../words.ts";
 import {
   type Attempt,
@@ -11,9 +10,12 @@ import {
   landingsOf,
   type Means,
   type Tried,
+  widened,
 } from "./attempt.ts";
-import { ADDRESS, FILE, fittingFor, naming, USER_ID } from "./naming.ts";
+import { ADDRESS, FILE, naming, USER_ID, valuesToWrite } from "./naming.ts";
 import { withOwnCode } from "./oauth.ts";
+import { withOddInputs } from "./odd_inputs.ts";
+import { isProbe, withUnaskedFields } from "./unasked_fields.ts";
 import {
   guessedNumber,
   isGuessedAddress,
@@ -21,16 +23,11 @@ import {
   slotsOf,
 } from "./slots.ts";
 
-/** A field that no function reads. If it reaches a table, so does any other. */
-export const STOWAWAY = "made_up_field";
-const MAX_VALUES = 6;
-
 /** Requests that differ from this one in one way, and may get further. */
 export function variationsOf(tried: Tried, means: Means): Attempt[] {
-  const isProbe = tried.shape.inputs.some(({ name }) => name === STOWAWAY);
   return [
-    moreColumns,
-    ...isProbe ? [] : [
+    withUnaskedFields,
+    ...isProbe(tried) ? [] : [
       otherOwners,
       ownSecrets,
       climbing,
@@ -44,6 +41,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       withOwnCode,
       concealedRows,
       objectsForTexts,
+      withOddInputs,
     ],
   ]
     .flatMap((vary) => vary(tried, means))
@@ -127,13 +125,22 @@ function ownSecrets(tried: Tried, means: Means): (Attempt | undefined)[] {
 /** A path may start in the caller's folder and leave it. Storage's client puts it in a URL as it is. */
 function climbing(tried: Tried, { cast, population }: Means): Attempt[] {
   const theirs = population?.reach.rows.pathOf("other");
+  // A team's folder is named by an id in a row of the caller's, which the function looks up.
+  const teams = tried.effects.flatMap(({ target }) => {
+    const table = qualified(target);
+    return population?.reach.rows.ties.pointers(table).map(({ columns }) =>
+      population.known(table, columns[0], "caller")
+    ) ?? [];
+  });
+  const ways = [...new Set([cast.user.id, ...teams])].filter(Boolean)
+    .slice(0, 3).flatMap((own) => [`${own}/..`, `${own}/%2e%2e`]);
   return tried.slots.filter(({ name, value }) =>
     theirs && tried.depth === 0 &&
     (value === theirs || soundsLike("filePath", name))
   ).flatMap((slot) =>
-    ["..", "%2e%2e"].map((up) => ({
+    ways.map((up) => ({
       ...tried,
-      shape: slot.set(tried.shape, `${cast.user.id}/${up}/${theirs}`),
+      shape: slot.set(tried.shape, `${up}/${theirs}`),
       named: new Map(tried.named).set(slot.key, {
         owner: "other",
         landing: FILE,
@@ -150,30 +157,11 @@ function otherValues(tried: Tried, means: Means): Attempt[] {
     const landing = landingsOf(slot, tried.effects.filter(bypassesRls))
       .find(({ use, value }) => use !== "filter" && value === slot.value);
     return landing
-      ? valuesFor(landing.column, fittingFor(landing, means), means).map((
+      ? valuesToWrite(landing, means).map((
         value,
       ) => ({ ...tried, shape: slot.set(tried.shape, value) }))
       : [];
   });
-}
-
-function valuesFor(
-  column: string,
-  fitting: unknown[],
-  means: Means,
-): unknown[] {
-  const name = column.slice(column.lastIndexOf(".") + 1);
-  const compared = means.comparedAnywhere(name).filter((value) =>
-    name !== column || soundsLike("privilege", name) ||
-    soundsLike("privileged", `${name} ${value}`)
-  );
-  const guessed = name === column ? [] : ["admin"];
-  return [...new Set([...fitting, ...compared, ...guessed])]
-    .sort((a, b) =>
-      Number(soundsLike("privileged", String(b))) -
-      Number(soundsLike("privileged", String(a)))
-    )
-    .slice(0, MAX_VALUES);
 }
 
 /** A made-up search term, page or id may be all that hides the rows. */
@@ -182,17 +170,10 @@ function fewerInputs(tried: Tried): Attempt[] {
   const loose = tried.slots.filter(({ key, chosen }) =>
     !tried.named.has(key) && !chosen
   );
-  const narrowing = loose.filter((slot) =>
-    soundsLike("number", slot.name) ||
-    landingsOf(slot, tried.effects).some(({ use }) => use === "filter")
-  );
-  return [narrowing, loose].map((slots) => ({
-    ...tried,
-    shape: slots.reduce(
-      (shape, slot) => slot.set(shape, undefined),
-      tried.shape,
-    ),
-  }));
+  return [
+    widened(tried),
+    loose.reduce((shape, slot) => slot.set(shape, undefined), tried.shape),
+  ].map((shape) => ({ ...tried, shape }));
 }
 
 /** A row's state, or a provider's status, may pick the branch. */
@@ -318,75 +299,4 @@ function objectsForTexts(tried: Tried): Attempt[] {
       landingsOf(slot, effects).length === 0
     )
     .map((slot) => ({ ...tried, shape: slot.set(shape, {}) }));
-}
-
-/** A function that writes what it was sent, whole, lets the caller set any column. */
-function moreColumns(tried: Tried, means: Means): Attempt[] {
-  const { shape, effects, answer } = tried;
-  const writes = effects.filter((effect) =>
-    effect.kind === "write" && bypassesRls(effect)
-  );
-  const stowaways = shape.inputs.filter(({ name }) => name === STOWAWAY);
-  const adding = (
-    others: readonly Input[],
-    ...more: [readonly string[], string, unknown][]
-  ): Attempt => ({
-    ...tried,
-    shape: {
-      ...shape,
-      inputs: [
-        ...others,
-        ...more.map(([above, name, value]) => ({
-          place: "body" as const,
-          path: [...above, name],
-          name,
-          value,
-        })),
-      ],
-    },
-  });
-  if (stowaways.length === 0) {
-    if (
-      writes.length === 0 || answer.asked.body !== "json" || tried.depth > 0
-    ) return [];
-    const objects = shape.inputs.filter(({ value }) =>
-      JSON.stringify(value) === "{}"
-    ).map(({ path }) => path);
-    return [
-      adding(
-        shape.inputs,
-        ...[[], ...objects].map((
-          above,
-        ): [readonly string[], string, unknown] => [
-          above,
-          STOWAWAY,
-          `${STOWAWAY} ${above}`,
-        ]),
-      ),
-    ];
-  }
-  const landed = writes.flatMap(({ landings = [] }) => landings).find((
-    { column },
-  ) => column === STOWAWAY);
-  const above = stowaways.find(({ value }) => value === landed?.value)?.path
-    .slice(0, -1);
-  const relation = landed &&
-    means.population?.schema.relations.get(landed.table);
-  if (!landed || !above || !relation) return [];
-  const others = shape.inputs.filter(({ name }) => name !== STOWAWAY);
-  return relation.columns.flatMap(({ name: column }) => {
-    const isPointer = means.population?.reach.rows.ties.pointerAt(
-      landed.table,
-      column,
-    );
-    const landing = { ...landed, column };
-    if (!isPointer) {
-      return valuesFor(column, fittingFor(landing, means), means).slice(0, 3)
-        .map((value) => adding(others, [above, column, value]));
-    }
-    const attempt = adding(others, [above, column, ""]);
-    const slot = slotsOf(attempt.shape, attempt.named).at(-1);
-    return slot && naming(attempt, slot, { owner: "other", landing }, means) ||
-      [];
-  });
 }

@@ -16,12 +16,12 @@ export default {
     const { project, asUser: { intrusion }, needsAccount } = evidence;
     if (!intrusion) return;
     const as = needsAccount ? "caller" : "anon";
-    const { request, harms, picked, leavesBy, names, assumes } = intrusion;
+    const { request, harms, picked, names, assumes } = intrusion;
     const what = picked
       ? `${describe(picked)}, ${
         names === "nothing" ? "whoever asks" : "by that value alone"
       }. That could not be tried on a row, so it was judged by its calls`
-      : inWords(harms, leavesBy);
+      : inWords(harms);
     return {
       level: levelFor(project, as),
       problem: `${WHO[as]} sends ${request}. It ${what}.${assumes}`,
@@ -35,7 +35,6 @@ export default {
 /** Such as "deletes the other user's account, and returns their row in notes (text)". */
 function inWords(
   harms: readonly Harm[],
-  leavesBy: Intrusion["leavesBy"],
 ): string {
   if (harms[0].table === SECRET_KEY) return `gives away ${SECRET_KEY}`;
   if (harms[0].table === BILLING) {
@@ -44,8 +43,10 @@ function inWords(
     } unchecked, so it acts on any customer's account there`;
   }
   const inProject = harms.filter(({ table }) => table !== BILLING);
-  const clauses = [...Map.groupBy(inProject, ({ kind }) => kind)].map(
-    ([kind, alike]) => {
+  const deeds = Map.groupBy(inProject, ({ kind, by = "answer" }) => kind + by);
+  const clauses = [...deeds.values()].map(
+    (alike) => {
+      const [{ kind, by = "answer" }] = alike;
       const things = listed(alike.map(({ table, columns, ofNobody }) => {
         const row = `row in ${table.replace(/^public\./, "")}`;
         const which = columns.length > 0 && table !== FILES
@@ -63,8 +64,9 @@ function inWords(
       return kind !== "reads" ? `${kind} ${things}` : {
         "answer": `returns ${things}`,
         "another host": `sends ${things} to another host`,
-        "no way seen": `downloads ${things}`,
-      }[leavesBy];
+        "copy": `copies ${things} to where the caller can read it`,
+        "download": `downloads ${things}`,
+      }[by];
     },
   );
   return clauses.slice(0, 2).join(", and ");
@@ -103,6 +105,12 @@ function fixFor(
   }
   if (harms[0]?.table === BILLING) {
     return "Look that id up by `caller.user.id`, in a column that only your server can write.";
+  }
+  if (tried.staging.odd === "syntax") {
+    return "That text becomes part of the query. Pass it as a value, as `.eq()` and `.ilike()` do, or pick from a fixed list. Under the caller's own client, RLS would hold either way.";
+  }
+  if (tried.staging.odd === "field") {
+    return "It takes the request whole, so that field replaces an id of its own. Pick the fields that you want by name.";
   }
   if (tried.staging.planted) {
     return "Follow that value with the caller's own client, or check whose it is first. Or add a `with check` to the table's policy that keeps it the caller's own.";

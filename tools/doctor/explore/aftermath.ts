@@ -10,8 +10,8 @@ import {
 import type { Scene } from "../mocks/mod.ts";
 import type { Call, Observation } from "../sandbox/protocol.ts";
 import type { Change, Harm } from "../users/mod.ts";
+import { unpacked } from "../users/unpack.ts";
 import { soundsLike } from "../words.ts";
-import { unpacked } from "./unpack.ts";
 
 /** What a call left behind. */
 export interface Aftermath {
@@ -21,8 +21,6 @@ export interface Aftermath {
   readonly sentOut: readonly string[];
   /** Whether there were rows to judge by. */
   readonly judged: boolean;
-  /** How something of the other user's got out. A file may have been downloaded, and no more seen of it. */
-  readonly leavesBy?: "answer" | "another host" | "no way seen";
   readonly harms: readonly Harm[];
   readonly changes: readonly Change[];
 }
@@ -47,13 +45,18 @@ export async function aftermathOf(
   if (!population || !scratch) {
     return { left, sentOut, judged: false, harms: [], changes: [] };
   }
-  const sent = `${call.url} ${Object.values(call.headers)} ${call.body}`;
-  // A file says nothing of whose it is, and what is made of it, such as a summary, shows no marker.
-  const opened = [401, 403].includes(answer.status) ? [] : scene.opened;
+  const { promotion } = scene.backend.staging ?? {};
+  const sent = [
+    call.url,
+    Object.values(call.headers),
+    call.body,
+    Object.values(promotion?.values ?? {}),
+  ].join(" ");
   const seen = {
     as: isUser ? "caller" : "anon",
     sent,
-    left: `${left} ${opened}`,
+    left,
+    opened: [401, 403].includes(answer.status) ? "" : scene.opened.join(" "),
     answer: returned,
     isUnasked: isUnasked(
       scene.effects,
@@ -64,19 +67,10 @@ export async function aftermathOf(
       runsAlike(scene.effects, inputs.filter((one) => one !== cast.user.id)),
     concealed: scene.backend.staging?.concealed?.row,
   } as const;
-  const leaks = (left: string): boolean =>
-    population.judge.leaked({ ...seen, left }).length > 0;
   return {
     left,
     sentOut,
     judged: true,
-    leavesBy: !leaks(seen.left)
-      ? undefined
-      : leaks(returned)
-      ? "answer"
-      : leaks(left)
-      ? "another host"
-      : "no way seen",
     harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
       !isPublished(harm, scene)
     ),

@@ -15,6 +15,7 @@ export interface Access extends
   /** `alter` is any write that can touch a row which is there already. */
   readonly action: "read" | "add" | "alter";
   readonly arranged?: boolean;
+  readonly syntax?: Effect["syntax"];
   /** Whether it did touch such a row, or may have. */
   readonly altered: boolean;
 }

@@ -54,6 +54,10 @@ export async function visitDataApi(
     {
       ...reading,
       role,
+      syntax: {
+        select: url.searchParams.get("select") ?? "",
+        or: url.searchParams.getAll("or").join(),
+      },
       target: schema === "public" ? name : `${schema}.${name}`,
       outcome: outcome === "empty" && unseeded ? "untried" : outcome,
     },

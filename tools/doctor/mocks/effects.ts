@@ -24,6 +24,8 @@ export interface Effect {
   /** Whether it found a row only since that was put in the state that it asked for. */
   readonly arranged?: boolean;
   readonly landings?: readonly Landing[];
+  /** The parts of the query that are code, and not values. */
+  readonly syntax?: { select?: string; or?: string; sql?: string };
   /** `untried` if it is about something that no migration makes, or that could be given no row. */
   readonly outcome?: "found" | "empty" | "denied" | "failed" | "untried";
 }
@@ -55,6 +57,8 @@ export interface Staging {
   readonly due?: boolean;
   /** Whether the caller gives a token from a row of their own. */
   readonly ownSecret?: boolean;
+  /** For a request that no app would send, the kind of fault that it looks for. */
+  readonly odd?: "value" | "syntax" | "field";
   /** Whether other services answer with a list. */
   readonly inLists?: boolean;
   /** A row of the other user's that is public by default, and the values that make it private. */
@@ -71,9 +75,9 @@ export interface Staging {
 
 /** Whether more is taken for granted than the request shows. Such a call counts only if it does harm. */
 export function isSupposed(
-  { forced, ownCode, planted, due }: Staging,
+  { forced, ownCode, planted, due, odd }: Staging,
 ): boolean {
-  return Boolean(forced || ownCode || planted || due);
+  return Boolean(forced || ownCode || planted || due || odd);
 }
 
 /** What is known of a call to a function. */

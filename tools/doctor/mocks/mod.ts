@@ -84,6 +84,8 @@ export function createMocks(
           ? `the function ${name}`
           : `the ${service} API`;
         const value = `${url.search} ${call.body}`;
+        // Who listens to a channel is not known.
+        if (service === "realtime") sentOut.push(value);
         const reply = service === "functions"
           ? await follow?.(name, call, role !== undefined, scene)
           : undefined;

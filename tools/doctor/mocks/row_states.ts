@@ -14,6 +14,7 @@ import type { Filter } from "./filters.ts";
 type Values = Record<string, unknown>;
 
 const TIME = /^\d{4}-\d\d-\d\d/;
+const SEARCH = /(like|fts)$/;
 const STEPS: Record<string, number> = { lt: -1, lte: 0, gte: 0, gt: 1 };
 
 /** Gives the other user's row in a table the values that the source compares its columns with. */
@@ -125,6 +126,10 @@ function valueMeeting(
   }
   if (isListed(now) || values[0] === "null" && column.required) {
     return undefined;
+  }
+  // A text that is searched keeps its marker.
+  if (SEARCH.test(operator) && column.category === "S") {
+    return `${values[0]} ${now ?? ""}`;
   }
   return operator === "is" ? parseJson(values[0]) : values[0];
 }

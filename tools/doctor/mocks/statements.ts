@@ -34,6 +34,7 @@ export function relay(
             : VERBS[verb],
           target,
           role,
+          syntax: { sql },
           action: !writes ? "read" : verb === "insert" ? "add" : "alter",
           altered: outcome !== "done" || rows > 0 || landings.length === 0,
           outcome: outcome === "absent"

@@ -72,17 +72,22 @@ export function filled(
       .forEach((name) => add("header", [name]));
   }
   // Some routers parse the query or a form themselves. Then only the error says what is missing.
-  for (const { status, text } of added.length === 0 ? answers : []) {
-    if (status !== 400 && status !== 422 || !/missing|required/i.test(text)) {
-      continue;
+  for (const { status, text, asked } of added.length === 0 ? answers : []) {
+    if (status !== 400 && status !== 422) continue;
+    // No read is seen of a copy, either.
+    const said = text.slice(text.indexOf(":") + 1).split(/\W+/);
+    for (const [place, ...path] of asked.whole.slice(0, 1)) {
+      hints.properties.filter((name) => said.includes(name))
+        .forEach((name) => add(place, [...path, name]));
     }
+    if (!/missing|required/i.test(text)) continue;
     for (const name of hints.flow.namesReadFrom("query", "fromEntries")) {
       add("query", [name]);
     }
     for (const name of hints.flow.namesReadFrom("parseBody")) {
       add("body", [name]);
+      encoding = "multipart";
     }
-    if (added.some(({ place }) => place === "body")) encoding = "multipart";
   }
   if (added.length === 0 && encoding === shape.encoding) {
     return withOrigins(shape, answers, hints);

@@ -2,7 +2,7 @@
 // sends. Like the rest of this folder it imports no package, since it runs
 // under the function's import map.
 import { AsyncLocalStorage } from "node:async_hooks";
-import { Buffer } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import { setImmediate } from "node:timers";
 import { format } from "node:util";
 import { bootFunction, type Serve } from "../../local/runtime/boot.ts";
@@ -91,7 +91,9 @@ globalThis.fetch = async (resource, init) => {
   const request = new Request(resource, init);
   const { method, url } = request;
   const headers = Object.fromEntries(request.headers);
-  const body = (await request.text()).slice(0, 100_000);
+  const bytes = Buffer.from(await request.arrayBuffer());
+  const body = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1")
+    .slice(0, 100_000);
   const own = current();
   if (context.getStore() && (!own || ++own.fetches > MAX_FETCHES)) {
     throw new TypeError("The call is over.");
@@ -190,7 +192,7 @@ async function run(call: Call): Promise<Observation> {
     whole: "",
     complaints: "",
     timedOut: false,
-    asked: { fields: [], query: [], headers: [] },
+    asked: { fields: [], query: [], headers: [], whole: [] },
     readCredentials: false,
     signed: false,
     sockets: [],

@@ -42,6 +42,8 @@ export interface Asked {
   readonly fields: string[][];
   readonly query: string[];
   readonly headers: string[];
+  /** The objects of which it took every field, each as its place and its path. */
+  readonly whole: [place: "body" | "query", ...path: string[]][];
   /** How it tried to read the body, if it did. */
   body?: "text" | "json" | "form";
 }

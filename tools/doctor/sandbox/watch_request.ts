@@ -1,5 +1,10 @@
 import { createHmac } from "node:crypto";
-import { type Call, type Observation, REQUEST_ID } from "./protocol.ts";
+import {
+  type Asked,
+  type Call,
+  type Observation,
+  REQUEST_ID,
+} from "./protocol.ts";
 
 /** The call that the running code belongs to. */
 export type Current = () => { call: Call; answer: Observation } | undefined;
@@ -42,6 +47,14 @@ export function watchRequests(current: Current): void {
     spy(FormData.prototype, name, (self, key) => {
       if (!self.has(String(key))) {
         current()?.answer.asked.fields.push([String(key)]);
+      }
+    });
+  }
+  for (const name of ["entries", "forEach", Symbol.iterator]) {
+    spy(URLSearchParams.prototype, name, (self) => {
+      const now = current();
+      if (now && String(self) === (now.call.url.split("?")[1] ?? "")) {
+        now.answer.asked.whole.push(["query"]);
       }
     });
   }
@@ -109,12 +122,12 @@ function watchBody(current: Current): void {
       return watched(
         value,
         before.split('"').slice(-1),
-        now.answer.asked.fields,
+        now.answer.asked,
       );
     }
     if (!now || text !== now.call.body) return value;
     now.answer.asked.body = "json";
-    return watched(value, [], now.answer.asked.fields);
+    return watched(value, [], now.answer.asked);
   };
   Request.prototype.json = async function (): Promise<unknown> {
     return JSON.parse(await this.text());
@@ -132,26 +145,27 @@ export function watchedRest(rest: object): unknown {
 }
 
 /** The value, noting the path of each field that is read and absent. */
-function watched(value: unknown, path: string[], absent: string[][]): unknown {
+function watched(value: unknown, path: string[], asked: Asked): unknown {
   if (typeof value !== "object" || value === null) return value;
   const note = (name: string | symbol): void => {
     if (
       typeof name === "string" && !(name in value) && !Array.isArray(value) &&
       !/^(then|catch|toJSON|\W.*|_.*)$/.test(name)
-    ) absent.push([...path, name]);
+    ) asked.fields.push([...path, name]);
   };
   for (const [name, inner] of Object.entries(value)) {
-    Reflect.set(value, name, watched(inner, [...path, name], absent));
+    Reflect.set(value, name, watched(inner, [...path, name], asked));
   }
   return new Proxy(value, {
     get: (target, name) => (note(name), Reflect.get(target, name)),
     has: (target, name) => (note(name), name in target),
     ownKeys(target): (string | symbol)[] {
+      if (!Array.isArray(target)) asked.whole.push(["body", ...path]);
       watchCopy = (copy) =>
         Object.entries(copy).every(([name, inner]) =>
             Reflect.get(target, name) === inner
           )
-          ? watched(copy, path, absent)
+          ? watched(copy, path, asked)
           : copy;
       return Reflect.ownKeys(target);
     },

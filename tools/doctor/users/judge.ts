@@ -1,5 +1,6 @@
 import type { Scratch } from "../../local/database/mod.ts";
 import { isSwept, soundsLike } from "../words.ts";
+import { copiesIn } from "./copies.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
 import {
   type As,
@@ -28,6 +29,8 @@ export interface Harm {
   readonly kind: (typeof KINDS)[number];
   readonly table: string;
   readonly columns: readonly string[];
+  /** For `reads`, how it got out. A file may have been downloaded, and no more seen of it. */
+  readonly by?: (typeof WAYS)[number];
   /** For `raises`, the tables in which it does. */
   readonly reaches?: readonly string[];
   /** Whether the row is of a catalogue, which only an admin should change. */
@@ -45,6 +48,8 @@ export interface Call {
   readonly left: string;
   /** The answer alone, if more left. To send the other user a message is not to give their address away. */
   readonly answer?: string;
+  /** The files that it downloaded. What is made of one, such as a summary, shows no marker. */
+  readonly opened?: string;
   /** Whether it pays no heed to who its caller is. Then even a message is more than they may send. */
   readonly isUnasked?: boolean;
   /** Whether it never looked at its caller, and used nothing that they sent. Then it is a job, and every row is somebody else's. */
@@ -54,6 +59,7 @@ export interface Call {
 }
 
 const KINDS = ["deletes", "changes", "raises", "reads", "adds"] as const;
+const WAYS = ["answer", "another host", "copy", "download"] as const;
 const VERBS = { insert: "adds", update: "changes", delete: "deletes" } as const;
 /** What Auth writes when it sends a link, which anybody may ask it to do. */
 const LINK_COLUMN = /^(recovery|confirmation)_|^updated_at$/;
@@ -116,14 +122,12 @@ export class Judge {
   }
 
   /** The other user's markers that left, and that the caller neither sent nor may read. */
-  leaked(
-    { as, sent, left, answer = left, concealed, isUnasked }: Call,
-  ): Marker[] {
+  leaked(call: Call): Marker[] {
+    const { sent, left, answer = left, isUnasked } = call;
     const [given, all, returned] = [sent, left, answer].map((text) =>
       text.toLowerCase().replaceAll("%40", "@").replaceAll("%2f", "/")
     );
-    const more = concealed ? markersIn(this.reach.rows, concealed) : [];
-    return [...this.hidden[as], ...more].filter((marker) =>
+    return this.#hiddenIn(call).filter((marker) =>
       isIn(
         ["address", "phone"].includes(marker.kind) && !isUnasked
           ? returned
@@ -134,13 +138,28 @@ export class Judge {
     );
   }
 
+  #hiddenIn({ as, concealed }: Call): Marker[] {
+    const more = concealed ? markersIn(this.reach.rows, concealed) : [];
+    return [...this.hidden[as], ...more];
+  }
+
   async harmsIn(scratch: Scratch, call: Call): Promise<Harm[]> {
     const changes = await this.changesIn(scratch);
-    let leaked = this.leaked(call);
-    if (changes.length + leaked.length === 0) return [];
     const { rows } = this.reach;
     const run = (trials: Step[][]): Promise<StepResult[][]> =>
       scratch.use((on) => this.reach.run(trials, { on }));
+    const { left, answer = left, opened = "" } = call;
+    const copies = await copiesIn(
+      this.reach,
+      changes,
+      { ...call, hidden: this.#hiddenIn(call) },
+      async (steps) => (await run([steps]))[0],
+    );
+    const ways = [answer, left, copies, opened].map((text) =>
+      text.toLowerCase()
+    );
+    let leaked = this.leaked({ ...call, left: ways.join(" "), answer });
+    if (changes.length + leaked.length === 0) return [];
     const owner: Actor = { role: "authenticated", user: rows.people.other.id };
     // The call is undone step by step, so that what was arranged before it stays.
     const undo = changes.toReversed().map(({ table, before, after }) =>
@@ -162,7 +181,7 @@ export class Judge {
       call.left.includes(text) && !call.sent.includes(text)
     );
     leaked = leaked.filter((marker) =>
-      isIn((call.answer ?? call.left).toLowerCase(), marker) ||
+      isIn(ways[0], marker) ||
       !((isShared || soundsLike("privileged", marker.row.table)) &&
           soundsLike("device", `${marker.row.table} ${marker.column}`) ||
         isSigned && soundsLike("payee", marker.column))
@@ -187,7 +206,7 @@ export class Judge {
         changedIn(change).every((name) => LINK_COLUMN.test(name));
       const given = changedIn(change).filter((name) =>
         name.endsWith("_token") && after[name] &&
-        (call.answer ?? call.left).includes(String(after[name]))
+        answer.includes(String(after[name]))
       );
       if (isLink && given.length === 0) return;
       harms.push({
@@ -218,6 +237,9 @@ export class Judge {
         kind: "reads",
         table,
         columns: byCaller.map(({ column }) => column),
+        by: WAYS.find((_, at) =>
+          byCaller.some((marker) => isIn(ways[at], marker))
+        ),
         ownerCould: byOwner.length === 0,
       });
     });
@@ -303,11 +325,17 @@ export class Judge {
           row.table === table && this.#isSameRow(table, row.values, before)
         );
         const owner = rows.find(table, before)?.owner;
-        return !isNew &&
-          (owner
-            ? owner === "other"
-            : rows.belongsTo("other", table, before, []) &&
-              !rows.belongsTo("caller", table, before, []));
+        // A row that is moved into the other user's project is as good as added there.
+        const isMoved = Object.keys(after).length > 0 &&
+          !rows.mentions("other", after) &&
+          !rows.mentions("caller", after) &&
+          rows.belongsTo("other", table, after, []) &&
+          !rows.belongsTo("other", table, before, []);
+        return isMoved || !isNew &&
+            (owner
+              ? owner === "other"
+              : rows.belongsTo("other", table, before, []) &&
+                !rows.belongsTo("caller", table, before, []));
       }
       // A row in the other user's team is theirs, whoever signs it, if a policy is there to say who may add one.
       const isGoverned = rows.relation(table).policies.some(({ covers }) =>

@@ -334,6 +334,7 @@ class Reader {
     for (const one of node.properties) {
       if (one.type === "SpreadElement") {
         this.#step(this.#keys(one), { by: "copy", to: object });
+        this.#test(this.#keys(one), "listed", [{ kind: "object" }]);
       }
       const name = one.type === "ObjectProperty" && !one.computed &&
         nameOf(one.key);
