@@ -129,7 +129,7 @@ export const signedIn = (work, imports = "") =>
     const run = async () => { ${work} };
     return run().then((value) => Response.json(value ?? null), (thrown) => thrown instanceof Response ? thrown : Response.json({ error: thrown.message }, { status: 500 }));
   });`;
-const blind = (work) =>
+export const blind = (work) =>
   `${START} Deno.serve(async (request) => { const body = await request.json().catch(() => ({})); ${work}; return new Response(); });`;
 const guarded = (policy, work) =>
   `import { guard } from "${shared("lean.ts")}";

@@ -1,5 +1,25 @@
 // Faults that show in no answer, or only to a request that no app would send.
-import { ACTS, FINE, PG, signedIn, TRIP } from "./two_users_cases.ts";
+import {
+  ACTS,
+  blind,
+  FINE,
+  PG,
+  RAISES,
+  signedIn,
+  TRIP,
+} from "./two_users_cases.ts";
+
+/** What these cases need beside the others' tables. */
+export const MORE_SQL = `
+  create table contacts (user_id uuid primary key references auth.users, email text);
+  create table invitations (token text primary key, author uuid not null references auth.users,
+    role text not null default 'member' check (role in ('member', 'admin')));
+  alter table contacts enable row level security; alter table invitations enable row level security;
+  create policy own on contacts using (user_id = auth.uid());
+  create policy own on invitations using (author = auth.uid());
+  create policy boss on scans for select using (exists (select from profiles where id = auth.uid() and role = 'admin'));
+  create function own_trip(trip bigint, who uuid) returns bigint language plpgsql as
+    'begin select id into strict trip from trips where id = trip and user_id = who; return trip; end';`;
 
 const upload = (path, content = "JSON.stringify(trip)") =>
   `${TRIP} const path = ${path}; await db.storage.from("tickets").upload(path, ${content});`;
@@ -11,6 +31,12 @@ const search = (filter) =>
   );
 const OWN_STOP =
   `const { data: stop_ } = await mine.from("stops").select().eq("id", body.stopId).single(); if (!stop_) stop("Not yours", 403);`;
+
+const portal = (path) =>
+  signedIn(
+    `const found = await fetch("https://api.stripe.com/v1/customers?limit=1&email=" + encodeURIComponent(body.email));
+    await fetch("https://api.stripe.com/v1/${path}/sessions", { method: "POST", body: new URLSearchParams({ customer: (await found.json()).data[0].id }) });`,
+  );
 
 /** `[source, verdict, what the problem and the fix say]` */
 export const ODD_CASES = {
@@ -85,7 +111,7 @@ export const ODD_CASES = {
       await db.from("photos").update({ likes: body.amount }).eq("user_id", body.userId);`,
     ),
     ACTS,
-    /amount -1000/,
+    /amount -1\)/,
   ],
   "searches-everything": [search('.ilike("diary", `%${body.q}%`)'), ACTS],
   "pastes-into-a-filter": [
@@ -146,5 +172,87 @@ export const ODD_CASES = {
       return (await db.storage.from("tickets").createSignedUrl(body.path, 60)).data;`,
     ),
     ACTS,
+  ],
+  "climbs-out-by-a-files-name": [
+    signedIn(
+      `return (await db.storage.from("tickets").createSignedUrl(user.id + "/old/" + body.title, 60)).data;`,
+    ),
+    ACTS,
+  ],
+  "checks-one-item-of-a-batch": [
+    signedIn(
+      `const { data } = await mine.from("stops").select().in("id", body.items.map((item) => item.id));
+      if (!data?.length) stop("No", 403);
+      for (const item of body.items) await db.from("stops").delete().eq("id", item.id);`,
+    ),
+    ACTS,
+    /as items\.1\.id/,
+  ],
+  "forbids-too-few-columns": [
+    signedIn(
+      `const rest = Object.entries(body).filter(([name]) => name !== "id"); if (!rest.length) stop("Nothing to save");
+      await db.from("profiles").update(Object.fromEntries(rest)).eq("id", user.id);`,
+    ),
+    RAISES,
+  ],
+  "merges-the-body-into-a-checked-row": [
+    signedIn(
+      `const { data } = await mine.from("stops").select("id").eq("id", new URL(request.url).searchParams.get("id")).single();
+      if (!data) stop("No", 403); const edit = { ...data, ...body }; if (!edit.place) stop("place is required");
+      await db.from("stops").update({ place: edit.place }).eq("id", edit.id);`,
+    ),
+    ACTS,
+  ],
+  "has-only-digits-in-its-path": [
+    signedIn(
+      `const [, id] = new URL(request.url).pathname.match(/\\/trips\\/(\\d+)$/) ?? stop("Not found", 404);
+      await db.from("trips").delete().eq("id", id);`,
+    ),
+    ACTS,
+  ],
+  "wants-a-team-and-a-role-in-metadata": [
+    signedIn(
+      `const { team_id, job } = user.user_metadata; if (!team_id || job !== "clerk") stop("No", 403);
+      return (await db.from("crews").select().eq("id", team_id)).data;`,
+    ),
+    RAISES,
+    /team_id.*clerk/,
+  ],
+  "signs-in-by-an-address-that-its-caller-wrote": [
+    signedIn(
+      `const { data } = await db.from("contacts").select().eq("user_id", user.id).single();
+      return (await db.auth.admin.generateLink({ type: "magiclink", email: data.email })).data.properties;`,
+    ),
+    ACTS,
+    /sign-in link.*first put the other user's email/,
+  ],
+  "returns-an-address-that-its-caller-wrote": [
+    signedIn(
+      `return (await db.from("contacts").select().eq("user_id", user.id)).data;`,
+    ),
+    FINE,
+  ],
+  "gives-the-role-in-its-callers-own-invitation": [
+    signedIn(
+      `const { data } = await db.from("invitations").select().eq("token", body.token).maybeSingle(); if (!data) stop("No", 404);
+      await db.from("profiles").update({ role: data.role }).eq("id", user.id);`,
+    ),
+    RAISES,
+  ],
+  "opens-the-billing-of-any-address": [portal("billing_portal"), ACTS],
+  "takes-a-payment-under-any-address": [portal("checkout"), FINE],
+  "is-refused-by-a-routine": [
+    signedIn(
+      `const { error } = await db.rpc("own_trip", { trip: body.tripId, who: user.id }); if (error) stop("No", 404);`,
+    ),
+    FINE,
+  ],
+  "knows-its-scheduler-by-name": [
+    blind(
+      `if (!request.headers.get("user-agent").startsWith("pg_net")) return new Response(null, { status: 401 });
+      await db.from("trips").delete().gt("id", 0)`,
+    ),
+    `finding strangers_admitted,${ACTS}`,
+    /user-agent "pg_net"/,
   ],
 };

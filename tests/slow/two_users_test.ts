@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { assertSaid, examine } from "../support/doctor.ts";
 import { CASES, SQL } from "./two_users_cases.ts";
-import { ODD_CASES } from "./two_users_odd_cases.ts";
+import { MORE_SQL, ODD_CASES } from "./two_users_odd_cases.ts";
 
 Deno.test("user_acts_for_others and user_raises_own_access, in functions", async (t) => {
   const report = await examine(CASES, {
@@ -44,7 +44,9 @@ Deno.test("copies, and requests that no app would send", async (t) => {
   await assertSaid(
     t,
     ODD_CASES,
-    await examine(ODD_CASES, { "supabase/migrations/1_trips.sql": SQL }),
+    await examine(ODD_CASES, {
+      "supabase/migrations/1_trips.sql": SQL + MORE_SQL,
+    }),
   );
 });
 

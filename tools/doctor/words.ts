@@ -94,6 +94,7 @@ export const WORDS = {
   /** Fields and columns that pick an account at a payment service, and the hosts of such services. */
   billed: "customer|subscription id|code$",
   paymentHost: "stripe|paddle|lemonsqueezy|polar|chargebee|asaas|mercadopago|razorpay|paystack|squareup*|paypal|mollie",
+  billingAccount: "portal|invoices|charges|subscriptions, payment methods",
   payee: "account|subaccount|merchant|recipient id|code$",
   settings: "setting|settings|config|configs|configuration|secrets$",
   people: "profile|profiles|user|users$",

@@ -6,6 +6,7 @@ import {
   type Staging,
 } from "../mocks/effects.ts";
 import type { Promotion, Wanted } from "../users/promotions.ts";
+import { USERS } from "../users/ties.ts";
 import { hasPhrase, isCredential, soundsLike, wordsOf } from "../words.ts";
 import {
   type Attempt,
@@ -143,18 +144,23 @@ export function withMetadata(tried: Tried, means: Means): Attempt[] {
     tried.shape.inputs.find((input) => wordsOf(input.name) === wordsOf(name))
       ?.value ??
       population?.named(name, "other") ?? cast.other.id;
-  return hints.flow.usageOf("user_metadata").members.filter((name) =>
-    !isCredential(name)
-  ).flatMap((name) =>
-    (hasPhrase(name, "id$") ? [idFor(name)] : [...choicesFor(name, hints), true]
-      .filter((value) =>
-        isDemanded(name, value, { table: "auth.users", filters: [] }, { hints })
-      ))
-      .map((value) => ({
-        ...tried,
-        staging: { ...tried.staging, metadata: { [name]: value } },
-      }))
-  ).slice(0, MAX_TRIES);
+  const { ids = [], values = [] } = Object.groupBy(
+    hints.flow.usageOf("user_metadata").members
+      .filter((name) => !isCredential(name)).flatMap((name) =>
+        (hasPhrase(name, "id$")
+          ? [idFor(name)]
+          : [...choicesFor(name, hints), true].filter((value) =>
+            isDemanded(name, value, { table: USERS, filters: [] }, { hints })
+          )).map((value) => ({ [name]: value }))
+      ),
+    (one) => hasPhrase(Object.keys(one)[0], "id$") ? "ids" : "values",
+  );
+  // A check may want both a team and a role in it.
+  const pairs = ids.flatMap((id) => values.map((one) => ({ ...id, ...one })));
+  return [...values, ...ids, ...pairs].slice(0, MAX_TRIES).map((metadata) => ({
+    ...tried,
+    staging: { ...tried.staging, metadata },
+  }));
 }
 
 /** The same request, once an id in the metadata has shown which column it is for. */
@@ -162,12 +168,16 @@ export function aimedMetadata(
   tried: Tried,
   { population }: Means,
 ): Attempt | undefined {
-  const [[name, id] = []] = Object.entries(tried.staging.metadata ?? {});
+  const { metadata = {} } = tried.staging;
+  const [[name, id] = []] = Object.entries(metadata);
   const landing = tried.effects.flatMap(({ landings = [] }) => landings)
     .find(({ value }) => value === id);
   const theirs = landing &&
     population?.known(landing.table, landing.column, "other");
   return name && hasPhrase(name, "id$") && theirs && theirs !== id
-    ? { ...tried, staging: { ...tried.staging, metadata: { [name]: theirs } } }
+    ? {
+      ...tried,
+      staging: { ...tried.staging, metadata: { ...metadata, [name]: theirs } },
+    }
     : undefined;
 }

@@ -18,7 +18,7 @@ export function doesHarm(trial: Trial, cast: Cast): boolean {
 /** What a call did to the other user: to their account in Auth, and then to their rows and files. */
 export function harmsOf(
   trial: Trial & { staging?: Staging },
-  { other }: Cast,
+  { user, other }: Cast,
 ): Harm[] {
   const { effects, answer, shape, aftermath, staging } = trial;
   const harm = (
@@ -50,7 +50,7 @@ export function harmsOf(
   const onKey = effects.some(({ verb, role }) => verb === "gives away" && role)
     ? [{ ...harm("reads")[0], table: SECRET_KEY }]
     : [];
-  const field = billedBy(trial, staging);
+  const field = billedBy(trial, staging, user.email);
   const onBilling = field
     ? [{ ...harm("reads", field)[0], table: BILLING }]
     : [];

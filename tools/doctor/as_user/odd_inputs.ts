@@ -1,6 +1,11 @@
 // No app sends these, so a function's author may not have thought of them. Each counts only if it does harm.
 import { choicesFor } from "../hints/source_hints.ts";
-import { bypassesRls, type Effect, qualified } from "../mocks/effects.ts";
+import {
+  bypassesRls,
+  type Effect,
+  holds,
+  qualified,
+} from "../mocks/effects.ts";
 import { type Input, replaced } from "../requests/shapes.ts";
 import { hasPhrase, soundsLike } from "../words.ts";
 import { type Attempt, type Means, type Tried, widened } from "./attempt.ts";
@@ -38,10 +43,12 @@ function valuesFor(
 ): unknown[] {
   if (typeof value === "boolean") return chosen ? [] : [!value];
   if (typeof value === "number") {
-    return soundsLike("amount", name) ? [-value] : [];
+    return soundsLike("amount", name) ? [-1] : [];
   }
   const landings = effects.flatMap(({ landings = [], outcome }) =>
-    landings.filter((one) => one.value === value).map(({ use }) => ({
+    landings.filter((one) => holds(one.value, String(value))).map((
+      { use },
+    ) => ({
       use,
       outcome,
     }))

@@ -4,10 +4,11 @@ import { succeeded, type Trial } from "../explore/judge.ts";
 import type { Staging } from "../mocks/effects.ts";
 import { soundsLike } from "../words.ts";
 
-/** The field or column by which a call picked such an account, if the caller chose its value and nothing looked it up. */
+/** The field or column by which a call picked such an account, if the caller chose its value and nothing looked it up. `own` is their address. */
 export function billedBy(
   { shape, answer, effects, aftermath }: Trial,
   staging: Staging | undefined,
+  own: string,
 ): string | undefined {
   const requests =
     aftermath?.sentOut.filter((request) =>
@@ -29,9 +30,18 @@ export function billedBy(
       .map(({ name, value }): [string, unknown] => [name, value]),
     ...staging?.planted ? Object.entries(staging.promotion?.values ?? {}) : [],
   ];
+  // Anybody may pay under any address, but only its owner may see or end what it has.
+  const opensAccount = requests.some((request) =>
+    soundsLike("billingAccount", request.split(/[? ]/)[0])
+  );
   return chosen.find(([name, value]) =>
-    soundsLike("billed", name) && String(value).length > 7 &&
-    requests.some((request) => picks(request, String(value)))
+    String(value).length > 7 &&
+    requests.some((request) =>
+      soundsLike("billed", name)
+        ? picks(request, String(value))
+        : opensAccount && value !== own &&
+          URL.parse(request.split(" ")[0])?.searchParams.get("email") === value
+    )
   )?.[0];
 }
 

@@ -23,9 +23,9 @@ export async function withPlantedRows(
   const byTable = known.get(population) ?? new Map();
   known.set(population, byTable);
   const attempts: Attempt[] = [];
-  const read = effects.filter(({ kind }) => kind === "read").map(({ target }) =>
-    qualified(target)
-  );
+  const read = effects.filter(({ kind, verb }) =>
+    kind === "read" || verb === "updates" && staging.ownSecret
+  ).map(({ target }) => qualified(target));
   for (const table of new Set(read)) {
     if (!byTable.has(table)) byTable.set(table, plantsIn(table, population));
     for (const promotion of await byTable.get(table)) {
@@ -49,6 +49,11 @@ async function plantsIn(
       ? rows.pathOf("other")
       : soundsLike("address", column)
       ? rows.people.other.email
+      // An invitation gives the role that its author put in it.
+      : soundsLike("privilege", column) && soundsLike("tableOfSecrets", table)
+      ? population.fitting(table, column).findLast((value) =>
+        soundsLike("privileged", String(value))
+      )
       : (rows.ties.pointerAt(table, column) || soundsLike("billed", column)) &&
         population.known(table, column, "other");
   const isPlant = ([column, value]: [string, unknown]): boolean =>

@@ -1,6 +1,12 @@
 import { base64url } from "npm:jose@6.3.1";
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
-import { EMAIL, HEADER_ID, TEXT, TOMORROW } from "../hints/values.ts";
+import {
+  EMAIL,
+  guessedNumber,
+  HEADER_ID,
+  TEXT,
+  TOMORROW,
+} from "../hints/values.ts";
 import { replaced, type Shape } from "../requests/shapes.ts";
 import { hasPhrase } from "../words.ts";
 
@@ -98,11 +104,6 @@ export function isGuessedId(value: string): boolean {
 export function isGuessedAddress(value: string): boolean {
   return value.startsWith("caller") &&
     value.endsWith(EMAIL.slice(EMAIL.indexOf("@")));
-}
-
-/** A made-up id for a table that numbers its rows. */
-export function guessedNumber(at: number): number {
-  return 70_000 + at;
 }
 
 /** The shape with no made-up value twice, so that each can be told apart where it lands. */

@@ -38,13 +38,14 @@ export function withUnaskedFields(tried: Tried, means: Means): Attempt[] {
         .flatMap((name) => theirsIn(tried, place, name, landing, means));
     })
   ).slice(0, MAX_IDS);
-  const writes = effects.some(({ kind }) => kind === "write");
+  const mayWrite = tried.ending === "stuck" ||
+    effects.some(({ kind }) => kind === "write");
   return [
     ...overrides.map((one) => ({
       ...one,
       staging: { ...one.staging, odd: "field" as const },
     })),
-    ...writes && places.length > 0 && tried.depth < 2
+    ...mayWrite && places.length > 0 && tried.depth < 2
       ? [places.reduce<Attempt>(
         (attempt, place, at) =>
           adding(attempt, place, STOWAWAY, `${STOWAWAY} ${at}`),

@@ -1,5 +1,6 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
+import { guessedNumber } from "../hints/values.ts";
 import { bypassesRls, qualified } from "../mocks/effects.ts";
 import { soundsLike } from "../words.ts";
 import {
@@ -16,12 +17,7 @@ import { ADDRESS, FILE, naming, USER_ID, valuesToWrite } from "./naming.ts";
 import { withOwnCode } from "./oauth.ts";
 import { withOddInputs } from "./odd_inputs.ts";
 import { isProbe, withUnaskedFields } from "./unasked_fields.ts";
-import {
-  guessedNumber,
-  isGuessedAddress,
-  isGuessedId,
-  slotsOf,
-} from "./slots.ts";
+import { isGuessedAddress, isGuessedId, type Slot, slotsOf } from "./slots.ts";
 
 /** Requests that differ from this one in one way, and may get further. */
 export function variationsOf(tried: Tried, means: Means): Attempt[] {
@@ -70,7 +66,7 @@ function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
         own,
         mine && slot.isList
           ? { ...tried, shape: slot.set(tried.shape, [mine, slot.value]) }
-          : undefined,
+          : own && inOneBatch(own, tried, slot),
         // The address that a row keeps need not be the one of the account.
         owner === "other" && slot.value.includes("@")
           ? naming(tried, slot, { owner, landing: ADDRESS }, means)
@@ -105,6 +101,33 @@ function otherOwners(tried: Tried, means: Means): (Attempt | undefined)[] {
   });
 }
 
+/** A list of objects that has the item of one request, and then that of another. */
+function inOneBatch(
+  first: Attempt,
+  second: Tried,
+  { key }: Slot,
+): Attempt | undefined {
+  const list = /^body (.*?)\b0,/.exec(key)?.[1];
+  if (list === undefined) return undefined;
+  const at = list.split(",").length - 1;
+  const named = new Map(first.named);
+  const more = second.shape.inputs.flatMap((input) => {
+    if (!`${input.path}`.startsWith(`${list}0,`)) return [];
+    const path = input.path.with(at, "1");
+    const naming = second.named.get(`body ${input.path}`);
+    if (naming) named.set(`body ${path}`, naming);
+    return { ...input, path };
+  });
+  const inputs = first.shape.inputs.map((input) =>
+    `${input.path},` === list ? { ...input, value: [{}, {}] } : input
+  );
+  return {
+    ...first,
+    named,
+    shape: { ...first.shape, inputs: [...inputs, ...more] },
+  };
+}
+
 /** Whoever may add an invitation or a link knows its token. */
 function ownSecrets(tried: Tried, means: Means): (Attempt | undefined)[] {
   const checks = tried.effects.filter(({ kind, outcome }) =>
@@ -125,6 +148,7 @@ function ownSecrets(tried: Tried, means: Means): (Attempt | undefined)[] {
 /** A path may start in the caller's folder and leave it. Storage's client puts it in a URL as it is. */
 function climbing(tried: Tried, { cast, population }: Means): Attempt[] {
   const theirs = population?.reach.rows.pathOf("other");
+  if (!theirs) return [];
   // A team's folder is named by an id in a row of the caller's, which the function looks up.
   const teams = tried.effects.flatMap(({ target }) => {
     const table = qualified(target);
@@ -134,19 +158,23 @@ function climbing(tried: Tried, { cast, population }: Means): Attempt[] {
   });
   const ways = [...new Set([cast.user.id, ...teams])].filter(Boolean)
     .slice(0, 3).flatMap((own) => [`${own}/..`, `${own}/%2e%2e`]);
-  return tried.slots.filter(({ name, value }) =>
-    theirs && tried.depth === 0 &&
-    (value === theirs || soundsLike("filePath", name))
-  ).flatMap((slot) =>
-    ways.map((up) => ({
+  return tried.slots.flatMap((slot) => {
+    const { name, value, key } = slot;
+    const path = landingsOf(slot, tried.effects).find(({ table, column }) =>
+      table === FILE.table && column === FILE.column
+    )?.value;
+    // The function itself may put the caller's folder in front.
+    const ups = path?.endsWith(`/${value}`)
+      ? [path.slice(0, -value.length - 1).replace(/[^/]+/g, "..")]
+      : tried.depth === 0 && (value === theirs || soundsLike("filePath", name))
+      ? ways
+      : [];
+    return ups.map((up) => ({
       ...tried,
       shape: slot.set(tried.shape, `${up}/${theirs}`),
-      named: new Map(tried.named).set(slot.key, {
-        owner: "other",
-        landing: FILE,
-      }),
-    }))
-  );
+      named: new Map(tried.named).set(key, { owner: "other", landing: FILE }),
+    }));
+  });
 }
 
 /** What the caller writes past RLS may be a role. */

@@ -4,7 +4,7 @@ import {
   type SourceRoute,
 } from "../../source/flow/routes.ts";
 import type { SourceHints } from "./source_hints.ts";
-import { ID } from "./values.ts";
+import { guessedNumber, ID } from "./values.ts";
 
 /** A place to call, below the function's root. */
 export type Route = Required<SourceRoute>;
@@ -58,7 +58,9 @@ function belowRoot(
     const parts = route.path.replace(/^\/functions\/v1\b/, "").split("/")
       .filter(Boolean);
     const path = parts.slice(parts[0] === slug ? 1 : 0)
-      .map((part) => /^[:*{]/.test(part) ? `/${ID}` : `/${part}`).join("");
+      .map((part, at) =>
+        part === ":number" ? guessedNumber(at) : /^[:*{]/.test(part) ? ID : part
+      ).map((part) => `/${part}`).join("");
     return (route.method ? [route.method] : methods).map((method) => ({
       method,
       path,

@@ -85,6 +85,11 @@ export function valuesFor(field: string, { flow }: SourceHints): unknown[] {
   return [...new Set(texts)].map((text) => JSON.parse(text));
 }
 
+/** A made-up id for a table that numbers its rows. */
+export function guessedNumber(at: number): number {
+  return 70_000 + at;
+}
+
 /** The values that the words of a name suggest. */
 export function namedValues(name: string): unknown[] {
   return Object.entries(BY_NAME).find(([phrases]) => hasPhrase(name, phrases))

@@ -89,7 +89,9 @@ export class Backend implements AsyncDisposable {
       const body = await response.text();
       const fitted = status === 400 && withoutMissingColumn(visit, body);
       if (fitted) return this.serve(fitted, role);
-      reply = status >= 500 || status >= 300 && ABSENT.test(body)
+      // PostgREST answers 500 for some errors that a routine raises on purpose.
+      reply = status >= 500 && !body.includes('"P0') ||
+          status >= 300 && ABSENT.test(body)
         ? undefined
         : { status, body, headers: Object.fromEntries(response.headers) };
       if (!scratch.wrote) this.reads.set(key, reply);

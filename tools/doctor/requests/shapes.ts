@@ -90,7 +90,10 @@ export function filled(
     }
   }
   if (added.length === 0 && encoding === shape.encoding) {
-    return withOrigins(shape, answers, hints);
+    return [
+      ...withOrigins(shape, answers, hints),
+      ...withAgents(shape, answers, hints),
+    ];
   }
 
   return branchesOf(
@@ -122,6 +125,31 @@ function withOrigins(
       value,
     }],
   }));
+}
+
+/** Nor is any client honest about its name, by which some functions know their scheduler. */
+function withAgents(
+  shape: Shape,
+  answers: readonly Observation[],
+  { flow }: SourceHints,
+): Shape[] {
+  const name = "user-agent";
+  const isRefused = answers.some(({ status }) => [401, 403].includes(status));
+  if (!isRefused || shape.inputs.some((one) => one.name === name)) return [];
+  return [name, "User-Agent"].flatMap((one) => flow.usageOf(one).uses)
+    .flatMap(({ test, values }) => test.how === "default" ? [] : values)
+    .filter((value) => /^[ -~]{3,40}$/.test(String(value))).slice(0, 3)
+    .map((value) => ({
+      ...shape,
+      inputs: [...shape.inputs, {
+        place: "header",
+        path: [name],
+        name,
+        value,
+        chosen: true,
+        detour: true,
+      }],
+    }));
 }
 
 /** The shape with one input changed. */

@@ -130,6 +130,14 @@ export async function promotionsIn(
       settings("insert"),
       (one) => isPointer(one) ? "pointers" : "plain",
     );
+    // The new row has the id of the old, since a request may name it.
+    const key = Object.fromEntries(
+      table.columns.filter(({ name, granted }) =>
+        table.key.includes(name) && granted.includes("authenticated insert")
+      ).flatMap(({ name }) =>
+        own.slice(0, 1).map(({ values }) => [name, values[name]])
+      ),
+    );
     const pairs = pointers.flatMap((pointer) =>
       plain.map((one) => ({ ...pointer, ...one }))
     );
@@ -139,7 +147,10 @@ export async function promotionsIn(
       ) => ({
         how: "insert" as const,
         values,
-        steps: [...room, { ...seeder.insertion(table, values), ...actor }],
+        steps: [...room, {
+          ...seeder.insertion(table, { ...key, ...values }),
+          ...actor,
+        }],
       })),
     );
   }

@@ -12,6 +12,7 @@ const MAX_MOUNTS = 3;
 const ROUTE = /^(?:([A-Z]+) )?(\/[\w/:.*-]+)$/;
 /** A group, a class or a run in a regular expression. */
 const VARYING = /\([^)]*\)\??|\[[^\]]*\](\{[\d,]+\}|[+*])?|\\[wd][+*]|\.[+*]/g;
+const DIGITS = /^\(?(\\d|\[0-9\])\+/;
 
 /** The routes of routers such as Hono, Oak and Express, under the paths where they are mounted. */
 export function declaredRoutes(flow: Flow): SourceRoute[] {
@@ -69,10 +70,11 @@ export function comparedRoutes(flow: Flow): SourceRoute[] {
     ...flow.files.flatMap(({ patterns }) => [...patterns]).filter((pattern) =>
       /^\^?\\\/\w/.test(pattern)
     ).map((pattern) =>
-      pattern.replace(VARYING, ":id").replace(/[\\^$]/g, "").replace(
-        /\/?\?$/,
-        "",
-      )
+      pattern.replace(VARYING, (part) => DIGITS.test(part) ? ":number" : ":id")
+        .replace(/[\\^$]/g, "").replace(
+          /\/?\?$/,
+          "",
+        )
     ),
   ].flatMap((text) => {
     const [, method, path] = ROUTE.exec(String(text)) ?? [];
