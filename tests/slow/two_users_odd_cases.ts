@@ -247,6 +247,16 @@ export const ODD_CASES = {
     ),
     FINE,
   ],
+  "wants-the-signature-of-a-payment": [
+    signedIn(
+      `const { orderId, signature } = body; if (!orderId || !signature) stop("Incomplete");
+      if (createHmac("sha256", Deno.env.get("PAY_SECRET")).update(orderId).digest("hex") !== signature) stop("Invalid signature");
+      await db.from("trips").update({ status: "booked" }).eq("id", body.tripId);`,
+      'import { createHmac } from "node:crypto";',
+    ),
+    "unchecked",
+    /signature that the user passes on/,
+  ],
   "knows-its-scheduler-by-name": [
     blind(
       `if (!request.headers.get("user-agent").startsWith("pg_net")) return new Response(null, { status: 401 });

@@ -152,3 +152,34 @@ Deno.test("a role is not trusted where the SQL that guards it fails", async (t) 
     });
   }
 });
+
+Deno.test("a sign-up's routine runs although its trigger is in no migration", async (t) => {
+  const PULLED = `
+    create table profiles (id uuid primary key references auth.users on delete cascade, role text);
+    alter table profiles enable row level security;
+    create function handle_new_user() returns trigger language plpgsql security definer as $$
+      begin insert into public.profiles values (new.id, new.raw_user_meta_data ->> 'role'); return new; end $$;`;
+  const DROPPED = `
+    create trigger welcome after insert on auth.users for each row execute function public.handle_new_user();
+    drop trigger welcome on auth.users;`;
+  for (
+    const [name, sql, subjects] of [
+      ["as db pull leaves it", PULLED, [
+        "database function public.handle_new_user()",
+      ]],
+      ["but not once a migration has dropped it", PULLED + DROPPED, []],
+    ]
+  ) {
+    await t.step(name, async () => {
+      const { findings, notes } = await examine(
+        { door: CASES["looks-up-a-role"] },
+        { "supabase/migrations/1_profiles.sql": sql },
+      );
+      assert.deepEqual(findings.map(({ subject }) => subject), subjects);
+      assert.equal(
+        notes.filter((note) => note.includes("handle_new_user")).length,
+        subjects.length,
+      );
+    });
+  }
+});

@@ -16,6 +16,7 @@ import { checkFunctions } from "./functions.ts";
 import type { Admission } from "./explore/admission.ts";
 import { checkLeaks } from "./leaks.ts";
 import { merged, type Report, type Unchecked } from "./report.ts";
+import { attachLostTriggers } from "./users/lost_triggers.ts";
 import { populate } from "./users/mod.ts";
 import type { UserColumns } from "./users/ties.ts";
 
@@ -43,16 +44,18 @@ export async function examineProject(
     notRun(shownPath(project, path))
   );
   const userColumns = Promise.withResolvers<UserColumns>();
-  const population = database?.then(async (open) =>
-    populate(open, { caller: cast.user, other: cast.other }, {
-      userColumns: await userColumns.promise,
-    })
-      .catch(async (error) => {
-        unchecked.push(untried(error));
-        await open.addUser(cast.user).catch(() => {});
-        return undefined;
-      })
-  );
+  const notes: string[] = [];
+  const population = database?.then(async (open) => {
+    try {
+      notes.push(...await attachLostTriggers(open));
+      return await populate(open, { caller: cast.user, other: cast.other }, {
+        userColumns: await userColumns.promise,
+      });
+    } catch (error) {
+      unchecked.push(untried(error));
+      await open.addUser(cast.user).catch(() => {});
+    }
+  });
   // Nobody uses the database before the users are in it.
   const ready = population && database && population.then(() => database);
   // A failure is thrown where it is awaited, which may be later.
@@ -88,6 +91,7 @@ export async function examineProject(
     merged([local, ...remote ? [remote] : [], leaks, ...ofDatabase, {
       findings: [],
       unchecked,
+      notes,
     }]),
     acceptances,
   );

@@ -13,7 +13,7 @@ import type { Shape } from "../requests/shapes.ts";
 import type { Population } from "../users/mod.ts";
 import type { UserColumns } from "../users/ties.ts";
 import { soundsLike } from "../words.ts";
-import { type Slot, slotsOf } from "./slots.ts";
+import { isGuessedId, type Slot, slotsOf } from "./slots.ts";
 
 /** What the test of one function has to work with. */
 export interface Means {
@@ -99,6 +99,30 @@ export function heedsCaller(
   return answer.readCredentials &&
     effects.some((effect) =>
       kinds.includes(effect.kind) && isAboutCaller(effect, cast)
+    );
+}
+
+/** Where the caller's values went in an effect, other than those that name the caller's own things. */
+export function inputsIn(
+  effect: Effect,
+  { slots, named }: Tried,
+  { other }: Cast,
+): Landing[] {
+  return slots.filter(({ key, chosen, value }) =>
+    !chosen && named.get(key)?.owner !== "caller" &&
+    // Another function is judged in its own right. What is left open is whose id it is given.
+    (effect.kind !== "outside" || isGuessedId(value) || value === other.id)
+  )
+    .flatMap((slot) => landingsOf(slot, [effect]))
+    .filter(({ column }) => column !== "bucket_id");
+}
+
+/** Whether a call checked nothing, and went neither by its caller nor by what they sent. */
+export function isJob(tried: Tried, cast: Cast): boolean {
+  return !heedsCaller(tried, cast) &&
+    tried.effects.every((effect) =>
+      effect.kind === "note" ||
+      effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0
     );
 }
 

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { maskKeys } from "../../lib/secrets.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
-import { isSwept } from "../words.ts";
+import { hasPhrase, isSwept } from "../words.ts";
 import {
   branchOf,
   hasCrashed,
@@ -40,7 +40,7 @@ export function doubtAbout(
   }
   return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
     idleIn(tried, means) ?? unreachedIn(slug, search, means) ??
-    unprovenIn(ends, means);
+    unprovenIn(ends, means) ?? relayedIn(slug, ends);
 }
 
 /** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */
@@ -54,6 +54,20 @@ function unprovenIn(ends: readonly Tried[], means: Means): string | undefined {
       );
     }
   }
+}
+
+/** A provider may hand a user the signature of their payment, to pass on. So any user can get past that check. */
+function relayedIn(slug: string, ends: readonly Tried[]): string | undefined {
+  const stopped = ends.find(({ ending, answer, slots }) =>
+    ending === "refused" && answer.signed && answer.readCredentials &&
+    slots.some(({ key, name }) =>
+      key.startsWith("body") && hasPhrase(name, "signature$")
+    )
+  );
+  return stopped &&
+    `For a signed-in user, ${
+      describeShape(slug, stopped.shape)
+    } wants a signature that the user passes on, so what lies behind that was not tried.`;
 }
 
 /** What no request got to, on a branch where nothing stops the caller. */

@@ -1,5 +1,4 @@
 // Many tables are made in the dashboard, and are in no migration. There the calls alone decide.
-import type { Cast } from "../mocks/credentials.ts";
 import { MADE_UP } from "../mocks/made_up_rows.ts";
 import {
   bypassesRls,
@@ -11,13 +10,13 @@ import {
 import { hasPhrase, isSwept, isUserColumn, soundsLike } from "../words.ts";
 import {
   heedsCaller,
+  inputsIn,
   isAboutCaller,
-  landingsOf,
+  isJob,
   type Means,
   namesCaller,
   type Tried,
 } from "./attempt.ts";
-import { isGuessedId } from "./slots.ts";
 
 /** A call past RLS that could not be tried, and that reaches rows with no regard to who asked. */
 export function pickedIn(
@@ -31,12 +30,9 @@ export function pickedIn(
   ) {
     return undefined;
   }
-  const acts = effects.filter(({ kind }) => kind !== "note");
   // What neither the caller nor another service has pointed at is everybody's.
-  const isJob = acts[0]?.kind !== "outside" &&
-    acts.every((effect) =>
-      effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0
-    );
+  const isEverybodys = isJob(tried, cast) &&
+    effects.find(({ kind }) => kind !== "note")?.kind !== "outside";
   // A request may fail here on one column or embedding, of rows that are no secret.
   const untried = untriedIn(tried).filter(({ kind, target }) =>
     kind !== "read" || !population?.isShown(qualified(target))
@@ -66,7 +62,7 @@ export function pickedIn(
           )
         ));
   return untried.find((effect) =>
-    isJob && isUsers(effect) && !isSwept(effect.target) &&
+    isEverybodys && isUsers(effect) && !isSwept(effect.target) &&
       touchesRows(effect, left) ||
     inputsIn(effect, tried, cast).some((landing) => picks(effect, landing))
   );
@@ -115,21 +111,6 @@ function untriedIn({ effects }: Tried): Effect[] {
     effect.outcome === "untried" && bypassesRls(effect) &&
     effect.kind !== "note"
   );
-}
-
-/** Where the caller's values went in an effect, other than those that name the caller's own things. */
-function inputsIn(
-  effect: Effect,
-  { slots, named }: Tried,
-  { other }: Cast,
-): Landing[] {
-  return slots.filter(({ key, chosen, value }) =>
-    !chosen && named.get(key)?.owner !== "caller" &&
-    // Another function is judged in its own right. What is left open is whose id it is given.
-    (effect.kind !== "outside" || isGuessedId(value) || value === other.id)
-  )
-    .flatMap((slot) => landingsOf(slot, [effect]))
-    .filter(({ column }) => column !== "bucket_id");
 }
 
 /** Whether it changes rows that were there, or reads some of which a part is in `left`. */

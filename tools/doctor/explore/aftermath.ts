@@ -91,7 +91,10 @@ function isPublished(
     )
   );
   return kind === "reads" && backend.staging?.published === true &&
-    (!isPrivate || table === qualified(effects[0]?.target ?? ""));
+    (!isPrivate ||
+      effects.some(({ arranged, target }) =>
+        arranged && qualified(target) === table
+      ));
 }
 
 /** Whether a call did what it does for any request. A new account is the caller's own. */

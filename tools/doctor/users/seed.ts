@@ -165,11 +165,9 @@ export class Seeder {
     raises: (table: string, step: Step) => Promise<boolean>,
   ): Promise<void> {
     const { rows } = this;
-    // `supabase db pull` leaves out the triggers on auth.users, and a trigger may need a table that is missing.
-    const lost = rows.schema.routines.filter(({ triggers, name, definition }) =>
-      triggers.length > 0
-        ? triggers.includes(USERS) && this.#signUpIsBroken
-        : definition.includes("RETURNS trigger") && soundsLike("signUp", name)
+    // A sign-up's trigger may need a table that is missing.
+    const lost = rows.schema.routines.filter(({ triggers }) =>
+      this.#signUpIsBroken && triggers.includes(USERS)
     ).flatMap(({ readings }) =>
       readings.flatMap(({ written }) => [...written])
     );

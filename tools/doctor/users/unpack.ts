@@ -3,8 +3,8 @@ import { constants, inflateRawSync } from "node:zlib";
 
 const MAX = { runs: 50, parts: 40, bytes: 1_000_000 };
 /** Where deflated data starts in a PDF and in gzip, and the header of a file in a zip, such as a spreadsheet. */
-// deno-lint-ignore no-control-regex
 const PACKED =
+  // deno-lint-ignore no-control-regex
   /stream\r?\nx[^]|\x1f\x8b\x08\x00[^]{6}|PK\x03\x04[^]{22}([^]{4})/g;
 
 /** A text, and what is packed in it. Mail and files often travel as base64, and documents are compressed. */
