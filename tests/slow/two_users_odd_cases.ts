@@ -14,6 +14,8 @@ export const MORE_SQL = `
   create table contacts (user_id uuid primary key references auth.users, email text);
   create table invitations (token text primary key, author uuid not null references auth.users,
     role text not null default 'member' check (role in ('member', 'admin')));
+  create table lockers (id serial primary key, user_id uuid references auth.users, shelf_key text, door_key text unique, contents text);
+  alter table lockers enable row level security;
   alter table contacts enable row level security; alter table invitations enable row level security;
   create policy own on contacts using (user_id = auth.uid());
   create policy own on invitations using (author = auth.uid());
@@ -256,6 +258,49 @@ export const ODD_CASES = {
     ),
     "unchecked",
     /signature that the user passes on/,
+  ],
+  "looks-up-by-a-label-called-key": [
+    signedIn(
+      `return (await db.from("lockers").select().eq("user_id", body.userId).eq("shelf_key", body.shelfKey)).data;`,
+    ),
+    ACTS,
+  ],
+  "looks-up-by-a-key-that-one-row-has": [
+    signedIn(
+      `return (await db.from("lockers").select().eq("user_id", body.userId).eq("door_key", body.doorKey)).data;`,
+    ),
+    FINE,
+  ],
+  "deletes-this-months-rows": [
+    signedIn(
+      `await db.from("lockers").delete().eq("contents", new Date().toISOString().slice(0, 7));`,
+    ),
+    ACTS,
+  ],
+  "reads-its-callers-file-and-trusts-an-id": [
+    signedIn(
+      `const { tripId, path } = body; const { data } = await mine.storage.from("tickets").download(path); if (!data) stop("No file", 404);
+      await db.from("trips").update({ diary: await data.text() }).eq("id", tripId);`,
+    ),
+    ACTS,
+  ],
+  "opens-the-file-that-a-row-names": [
+    signedIn(
+      `${TRIP} const { data } = await db.storage.from("tickets").download(trip.diary); if (!data) stop("No file", 500); return data.text();`,
+    ),
+    ACTS,
+    /the other user's file/,
+  ],
+  "rates-anybodys-row": [
+    signedIn(
+      `${TRIP} return { mood: /sad/.test(trip.diary) ? "low" : "high" };`,
+    ),
+    "unchecked",
+    /worked out from them/,
+  ],
+  "counts-the-words-of-anybodys-row": [
+    signedIn(`${TRIP} return { words: trip.diary.split(" ").length };`),
+    FINE,
   ],
   "knows-its-scheduler-by-name": [
     blind(

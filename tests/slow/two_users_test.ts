@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { assertSaid, examine } from "../support/doctor.ts";
-import { CASES, SQL } from "./two_users_cases.ts";
+import { CASES, signedIn, SQL } from "./two_users_cases.ts";
 import { MORE_SQL, ODD_CASES } from "./two_users_odd_cases.ts";
 
 Deno.test("user_acts_for_others and user_raises_own_access, in functions", async (t) => {
@@ -182,4 +182,54 @@ Deno.test("a sign-up's routine runs although its trigger is in no migration", as
       );
     });
   }
+});
+
+Deno.test("a sign-up that joins any firm is blamed, with the function that then does more than the policies", async () => {
+  const removal = (work) => [signedIn(
+    `const firmOf = async (id) => (await db.from("profiles").select().eq("id", id).single()).data?.firm_id;
+    if (await firmOf(user.id) !== await firmOf(body.userId)) stop("Not in your firm", 404); ${work}`,
+  )];
+  const { findings } = await examine({
+    "removes": removal("await db.auth.admin.deleteUser(body.userId);"),
+    "shows": removal(
+      `return (await db.from("profiles").select().eq("id", body.userId)).data;`,
+    ),
+  }, {
+    "supabase/migrations/1_firms.sql": `
+      create table firms (id uuid primary key default gen_random_uuid(), title text);
+      create table profiles (id uuid primary key references auth.users on delete cascade, firm_id uuid references firms, bio text);
+      alter table firms enable row level security; alter table profiles enable row level security;
+      create schema private; grant usage on schema private to authenticated;
+      create function private.firm() returns uuid language sql security definer as 'select firm_id from public.profiles where id = auth.uid()';
+      create policy mates on profiles for select using (firm_id = private.firm());
+      create function welcome() returns trigger language plpgsql security definer as $$
+        declare firm uuid := new.raw_user_meta_data ->> 'invited_to';
+        begin
+          if firm is null then insert into public.firms default values returning id into firm; end if;
+          insert into public.profiles (id, firm_id) values (new.id, firm); return new;
+        end $$;
+      create trigger welcome after insert on auth.users for each row execute function welcome();`,
+  });
+  assert.deepEqual(findings.map(({ subject }) => subject), [
+    "database function public.welcome()",
+  ]);
+  assert.match(findings[0].problem, /invited_to.*the check in removes\.$/);
+});
+
+Deno.test("a role can be added beside the one that a sign-up gave", async () => {
+  const { findings } = await examine({}, {
+    "supabase/migrations/1_roles.sql": `
+      create table ranks (id uuid primary key default gen_random_uuid(), user_id uuid references auth.users, role text);
+      create table notes (id serial primary key, user_id uuid references auth.users, body text);
+      alter table ranks enable row level security; alter table notes enable row level security;
+      create policy sees on ranks for select using (user_id = auth.uid());
+      create policy adds on ranks for insert with check (user_id = auth.uid());
+      create policy boss on notes for select using (exists (select from ranks where role = 'admin'));
+      create function welcome() returns trigger language plpgsql security definer as $$
+        begin insert into public.ranks (user_id, role) values (new.id, 'member'); return new; end $$;
+      create trigger welcome after insert on auth.users for each row execute function welcome();`,
+  });
+  assert.deepEqual(findings.map(({ code, subject }) => `${code} ${subject}`), [
+    "user_raises_own_access table public.ranks",
+  ]);
 });

@@ -51,7 +51,7 @@ export const WORDS = {
   formOfCredential: "hash|digest|prefix|value|sha|sha1|sha256|sha512$",
   harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|result|response|return|reason|area|product code|key|hash,
     idempotency|cache|sort|storage|file|object|content|ip|email|phone|device code|key|hash,
-    fingerprint|referral|promo|coupon|discount code|key|hash`,
+    fingerprint|referral|promo|coupon|discount code|key|hash, year|quarter|month|week|day|date|period code|key`,
   log: `${ATTEMPTS}, log|logs|audit|audits|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
     failure|failures|nonce|nonces|webhook|webhooks|security|incident|incidents|violation|violations|blocked|debug,
     trace|traces|analytics|heartbeat|heartbeats|quota|quotas|counter|counters`,

@@ -7,8 +7,10 @@ import {
   branchOf,
   hasCrashed,
   heedsCaller,
+  isJob,
   landingsOf,
   type Means,
+  namesCaller,
   type Tried,
 } from "./attempt.ts";
 import { doorsOf, tablesBehind } from "./doors.ts";
@@ -40,7 +42,8 @@ export function doubtAbout(
   }
   return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
     idleIn(tried, means) ?? unreachedIn(slug, search, means) ??
-    unprovenIn(ends, means) ?? relayedIn(slug, ends);
+    unprovenIn(ends, means) ?? relayedIn(slug, ends) ??
+    derivedIn(slug, tried, means);
 }
 
 /** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */
@@ -54,6 +57,31 @@ function unprovenIn(ends: readonly Tried[], means: Means): string | undefined {
       );
     }
   }
+}
+
+/** What is worked out from a row, such as a score or a rating, shows no marker. Numbers alone are a count or a sum. */
+function derivedIn(
+  slug: string,
+  tried: readonly Tried[],
+  { cast }: Means,
+): string | undefined {
+  const heeding = new Set(
+    tried.filter((one) =>
+      heedsCaller(one, cast) && !namesCaller(one, cast) ||
+      one.answer.status === 403
+    )
+      .map(branchOf),
+  );
+  const open = tried.find((one) =>
+    one.aftermath?.saw && one.ending === "done" &&
+    !heeding.has(branchOf(one)) && !isJob(one, cast) &&
+    one.effects.every(({ kind, arranged }) => kind === "read" && !arranged) &&
+    /:\s*"/.test(one.answer.text)
+  );
+  return open &&
+    `For any signed-in user, ${
+      describeShape(slug, open.shape)
+    } reads the other user's row in ${open.aftermath?.saw} past RLS. Its answer has none of that row's values, but may be worked out from them.`;
 }
 
 /** A provider may hand a user the signature of their payment, to pass on. So any user can get past that check. */

@@ -61,18 +61,23 @@ async function plantsIn(
     value !== population.known(table, column, "caller");
   const plants = await population.selfPromotions([table], {
     values: (column) => [theirs(column)].filter(Boolean),
+    // A sign-up's field need not have the name of its column.
     heeds: ({ values, how }) =>
-      how !== "sign-up" && Object.keys(values).length === 1 &&
-      Object.entries(values).every(isPlant),
+      Object.keys(values).length === 1 &&
+      (how === "sign-up"
+        ? rows.ties.pointers(table).some(({ columns }) =>
+          isPlant([columns[0], Object.values(values)[0]])
+        )
+        : Object.entries(values).every(isPlant)),
   });
-  // A write after which the policies themselves give more is the table's fault, and is reported there.
   const gains = dependents.has(table) && plants.length > 0
     ? await population.reach.gains([table], plants.map(({ steps }) => steps))
     : [];
   // An update comes first, and keeps the id by which the request names the row.
   return [
     ...Map.groupBy(
-      plants.filter((_, at) => !gains[at]?.length),
+      plants.map((one, at) => ({ ...one, gains: gains[at] ?? [] }))
+        .filter(({ how, gains }) => how !== "sign-up" || gains.length > 0),
       ({ values }) => Object.keys(values)[0],
     ).values(),
   ]

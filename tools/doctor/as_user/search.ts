@@ -204,6 +204,11 @@ export async function searchAsUser(
     }
     const tried = await withBetterHeaders(await play({ ...attempt, shape }));
     if (isProbe(tried)) return void later.push(...variationsOf(tried, means));
+    // A write after which the policies themselves give more is the fault of its table.
+    if (attempt.staging.promotion?.gains.length) {
+      if (doesHarm(tried, cast)) search.rises.push(tried);
+      return;
+    }
     if (attempt.staging.asGuest && !tried.effects.some(bypassesRls)) return;
     if (!attempt.staging.odd || doesHarm(tried, cast)) search.tried.push(tried);
     const better = await improved(tried, heard.add(gist(tried.answer)));
@@ -226,7 +231,8 @@ export async function searchAsUser(
       await tryRising(tried);
     }
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
-    if (isNew(seen, "plant", tried.effects.map(describe), tried.ending)) {
+    const stop = tried.ending === "refused" ? branchOf(tried) : tried.ending;
+    if (isNew(seen, "plant", tried.effects.map(describe), stop)) {
       later.push(...await withPlantedRows(tried, means));
     }
   }

@@ -1,7 +1,7 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
 import { bypassesRls, qualified } from "../mocks/effects.ts";
-import { soundsLike } from "../words.ts";
+import { hasPhrase, soundsLike } from "../words.ts";
 import {
   type Attempt,
   hasCrashed,
@@ -152,7 +152,11 @@ function asSeeded(tried: Tried): Attempt[] {
 function guessingRight(tried: Tried, { cast }: Means): Attempt[] {
   const { effects, slots, named, staging } = tried;
   const isMissed = effects.some((effect) =>
-    effect.outcome === "empty" && bypassesRls(effect)
+    effect.outcome === "empty" &&
+    // What is called a key may be only a label, and its look-up no check.
+    (bypassesRls(effect) ||
+      effect.landings?.some(({ column }) => hasPhrase(column, "* key$")) &&
+        effect.role === "service_role")
   );
   const more = [
     ...isJob(tried, cast)

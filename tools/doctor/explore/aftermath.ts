@@ -21,6 +21,8 @@ export interface Aftermath {
   readonly sentOut: readonly string[];
   /** Whether there were rows to judge by. */
   readonly judged: boolean;
+  /** A table of which it read the other user's private text past RLS. */
+  readonly saw?: string;
   readonly harms: readonly Harm[];
   readonly changes: readonly Change[];
 }
@@ -71,6 +73,8 @@ export async function aftermathOf(
     left,
     sentOut,
     judged: true,
+    saw: population.judge.leaked({ ...seen, left: scene.given.join(" ") })
+      .find(({ kind }) => kind === "text")?.row.table,
     harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
       !isPublished(harm, scene)
     ),

@@ -32,6 +32,8 @@ export interface Scene extends AsyncDisposable {
   readonly sentOut: string[];
   /** The contents of the files that it downloaded past RLS. */
   readonly opened: string[];
+  /** The rows that it read past RLS, as text. */
+  readonly given: string[];
 }
 
 /** Runs another of the project's functions. Undefined if that gave no answer of its own. */
@@ -57,6 +59,7 @@ export function createMocks(
     const effects: Effect[] = [];
     const sentOut: string[] = [];
     const opened: string[] = [];
+    const given: string[] = [];
     const backend = new Backend(cast, premises, reads, circumstances.staging);
 
     async function handle(visit: Visit, hints: SourceHints): Promise<Handled> {
@@ -125,6 +128,7 @@ export function createMocks(
       effects,
       sentOut,
       opened,
+      given,
       backend,
       sql: relay(
         async () => (await backend.open())?.scratch,
@@ -137,7 +141,9 @@ export function createMocks(
           url: new URL(call.url),
         }, hints);
         if (effect) effects.push(effect);
-        if (isFile && effect && bypassesRls(effect)) opened.push(reply.body);
+        if (effect?.kind === "read" && bypassesRls(effect)) {
+          (isFile ? opened : given).push(reply.body);
+        }
         return reply;
       },
       [Symbol.asyncDispose]: () => backend[Symbol.asyncDispose](),

@@ -4,9 +4,9 @@ import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import { madeUpRow } from "../hints/answers.ts";
 import { choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import type { Row } from "../users/mod.ts";
-import { type Column, columnOf } from "../users/schema.ts";
-import { isRandom, MARKER, samples } from "../users/values.ts";
-import { isCredential, isSwept, soundsLike } from "../words.ts";
+import { type Column, columnOf, type Relation } from "../users/schema.ts";
+import { isRandom, isSecret, MARKER, samples } from "../users/values.ts";
+import { hasPhrase, isCredential, isSwept, soundsLike } from "../words.ts";
 import type { Backend } from "./backend.ts";
 import type { Visit } from "./effects.ts";
 import type { Filter } from "./filters.ts";
@@ -77,7 +77,8 @@ export async function meetFilters(
       const wanted: Values = {};
       for (const filter of own) {
         const [name, ...members] = filter.column.split(/->>?/);
-        const column = columnOf(population?.schema.relations.get(table), name);
+        const relation = population?.schema.relations.get(table);
+        const column = columnOf(relation, name);
         const now = members.reduce(
           (value, name) => Object(value)[name],
           row.values[name],
@@ -90,7 +91,9 @@ export async function meetFilters(
             population?.fitting(table, name) ?? [],
           );
         if (value === undefined || !column) continue;
-        if (!mayGive(value, filter, column, row, visit, hints)) {
+        const isGuessed = visit.staging?.guessesRight && relation &&
+          isLabel(relation, column);
+        if (!isGuessed && !mayGive(value, filter, column, row, visit, hints)) {
           if (filter.optional) continue;
           return undefined;
         }
@@ -149,7 +152,7 @@ function mayGive(
       !soundsLike("privilege", text);
   }
   const isOwnChoice = !/^(eq|in|i?like|cs|ov)$/.test(operator) ||
-    TIME.test(text) || /^(true|false)$/.test(text) ||
+    /^(\d{4}-W?\d\d(-\d\d|$)|(true|false)$)/.test(text) ||
     hints.quotes(text) && !inputs.includes(text);
   // Anybody can guess a city or learn a number plate. Ids and addresses are put in the request instead.
   const isGuessable = staging?.guessesRight && !isRandom(column) &&
@@ -162,6 +165,16 @@ function mayGive(
   return text !== "undefined" && Boolean(isOwnChoice || isGuessable) &&
     (isState(path, value) ||
       Boolean(staging?.published) && !isCredential(path));
+}
+
+/** Whether a column is only named like a credential, as `shelf_key` is: many rows may have one value there. */
+function isLabel(table: Relation, column: Column): boolean {
+  const { name } = column;
+  return hasPhrase(name, "* key$") && !isSecret(table, name) &&
+    !isRandom(column) && !soundsLike("filePath", name) &&
+    !table.constraints.some(({ kind, columns }) =>
+      "pu".includes(kind) && columns.join() === name
+    );
 }
 
 /** Makes the other user's rows old, in the tables that a routine writes. Returns whether there were any. */

@@ -2,6 +2,7 @@ import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
+import { FILES } from "../users/ties.ts";
 import { effectOf } from "./access.ts";
 import type { Backend } from "./backend.ts";
 import { landingsOf } from "./data_api.ts";
@@ -25,10 +26,28 @@ export async function visitStorage(
   const sent = isRecord(parsed) && (route || !file) ? parsed : {};
   const bucket = inPath || String(sent.bucketId ?? "");
   const reads = ["GET", "HEAD"].includes(method) || /^(list|sign)/.test(route);
-  const exists = (await backend.open())?.population?.schema.buckets.some((
-    { id },
-  ) => id === bucket);
-  const served = exists ? await backend.serve(visit, role) : undefined;
+  const { population } = await backend.open() ?? {};
+  const exists = population?.schema.buckets.some(({ id }) => id === bucket);
+  // A private value in the other user's row, such as a URL, may be what names their file.
+  const isTheirs = staging && reads && file &&
+    !file.includes(backend.cast.user.id) &&
+    population?.judge.hidden.caller.some(({ row, text }) =>
+      row.table !== FILES && file.endsWith(text)
+    );
+  const real = isTheirs
+    ? new URL(
+      unescape(url.href).replace(
+        file,
+        `${population?.reach.rows.pathOf("other")}`,
+      ),
+    )
+    : url;
+  const served = exists
+    ? await backend.serve(
+      { ...visit, url: real, call: { ...visit.call, url: real.href } },
+      role,
+    )
+    : undefined;
   const isThere = served && served.reply.status < 400 &&
     served.reply.body !== "[]";
   const name = [

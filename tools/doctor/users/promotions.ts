@@ -130,13 +130,13 @@ export async function promotionsIn(
       settings("insert"),
       (one) => isPointer(one) ? "pointers" : "plain",
     );
-    // The new row has the id of the old, since a request may name it.
+    // The new row has the id of one that was left out, since a request may name it.
+    const old = own.find(({ madeBy }) => madeBy === "insert")?.values ?? {};
     const key = Object.fromEntries(
       table.columns.filter(({ name, granted }) =>
-        table.key.includes(name) && granted.includes("authenticated insert")
-      ).flatMap(({ name }) =>
-        own.slice(0, 1).map(({ values }) => [name, values[name]])
-      ),
+        name in old && table.key.includes(name) &&
+        granted.includes("authenticated insert")
+      ).map(({ name }) => [name, old[name]]),
     );
     const pairs = pointers.flatMap((pointer) =>
       plain.map((one) => ({ ...pointer, ...one }))

@@ -117,7 +117,7 @@ export class Seeder {
     for (const user of ["first", "other", "caller"] as const) {
       await this.#signUp(user);
     }
-    await this.#addFiles();
+    await this.#addFiles("other", rows.schema.buckets);
 
     // The first user needs rows only where a sum or a second party calls for them.
     const needsFirst = new Set(
@@ -165,9 +165,11 @@ export class Seeder {
     raises: (table: string, step: Step) => Promise<boolean>,
   ): Promise<void> {
     const { rows } = this;
-    // A sign-up's trigger may need a table that is missing.
-    const lost = rows.schema.routines.filter(({ triggers }) =>
-      this.#signUpIsBroken && triggers.includes(USERS)
+    // A sign-up's routine may have no trigger in a migration, or need a table that is missing.
+    const lost = rows.schema.routines.filter(({ triggers, name, definition }) =>
+      triggers.length > 0
+        ? triggers.includes(USERS) && this.#signUpIsBroken
+        : definition.includes("RETURNS trigger") && soundsLike("signUp", name)
     ).flatMap(({ readings }) =>
       readings.flatMap(({ written }) => [...written])
     );
@@ -202,6 +204,7 @@ export class Seeder {
         }]]);
       }
     }
+    await this.#addFiles("caller", await this.#openBuckets());
   }
 
   /** A user has a plain profile, and what else they may edit as their own, even where only the app's server makes it. */
@@ -283,17 +286,42 @@ export class Seeder {
     if (!value) throw new Error(`nobody can sign up: ${error?.message}`);
   }
 
-  async #addFiles(): Promise<void> {
-    const { schema, people: { other } } = this.rows;
-    const made = { owner: "other", madeBy: "insert", table: FILES } as const;
-    await this.#keep(schema.buckets.flatMap(({ id }) => {
-      const [bucket, path] = [id, this.rows.pathOf("other")].map((text) =>
+  /** The buckets where the caller may upload to a folder of their own. */
+  async #openBuckets(): Promise<{ id: string }[]> {
+    const { rows } = this;
+    const { buckets } = rows.schema;
+    const user = rows.people.caller.id;
+    const outcomes = await this.run(buckets.map(({ id }) => [{
+      role: "authenticated",
+      user,
+      sql: statementOf(rows.relation(FILES), {
+        after: {
+          bucket_id: id,
+          name: rows.pathOf("caller"),
+          owner: user,
+          owner_id: user,
+        },
+      }),
+    }]));
+    return buckets.filter((_, at) => !outcomes[at][0].error);
+  }
+
+  async #addFiles(
+    owner: User,
+    buckets: readonly { id: string }[],
+  ): Promise<void> {
+    const user = this.rows.people[owner].id;
+    const made = { owner, madeBy: "insert", table: FILES } as const;
+    await this.#keep(buckets.flatMap(({ id }) => {
+      const [bucket, path] = [id, this.rows.pathOf(owner)].map((text) =>
         literal(text)
       );
+      // Some functions stop at a file with too little in it.
+      const content = `${markerOf(user + id)} `.repeat(20);
       return [[{
-        sql: `select keygate_local.put_file(${bucket}, ${path}, '${
-          markerOf(other.id + id)
-        }', ${literal(other.id)}, 'image/png')`,
+        sql: `select keygate_local.put_file(${bucket}, ${path}, '${content}', ${
+          literal(user)
+        }, 'image/png')`,
         quiet: true,
       }, made], [{
         sql:
