@@ -14,7 +14,8 @@ export const MORE_SQL = `
   create table contacts (user_id uuid primary key references auth.users, email text);
   create table invitations (token text primary key, author uuid not null references auth.users,
     role text not null default 'member' check (role in ('member', 'admin')));
-  create table lockers (id serial primary key, user_id uuid references auth.users, shelf_key text, door_key text unique, contents text);
+  create table lockers (id serial primary key, user_id uuid references auth.users, port_id uuid references ports,
+    shelf_key text, door_key text unique, contents text);
   alter table lockers enable row level security;
   alter table contacts enable row level security; alter table invitations enable row level security;
   create policy own on contacts using (user_id = auth.uid());
@@ -131,6 +132,21 @@ export const ODD_CASES = {
     ),
     ACTS,
     /fields "\*"/,
+  ],
+  "lets-the-caller-embed-a-table": [
+    signedIn(
+      `return (await db.from("ports").select(body.fields ?? "name")).data;`,
+    ),
+    ACTS,
+    /fields "lockers\(\*\)"/,
+  ],
+  "folds-the-case-after-its-check": [
+    signedIn(
+      `const { kind = "member" } = body; if (kind === "admin") stop("No", 403);
+      await db.from("profiles").update({ role: kind.toLowerCase() }).eq("id", user.id);`,
+    ),
+    RAISES,
+    /ADMIN/,
   ],
   "pastes-into-sql": [
     signedIn(

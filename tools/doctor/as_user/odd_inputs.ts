@@ -16,7 +16,6 @@ const MAX_EMBEDDED = 8;
 export function withOddInputs(tried: Tried, means: Means): Attempt[] {
   const { shape, staging } = tried;
   const effects = tried.effects.filter(bypassesRls);
-  if (effects.length === 0) return [];
   const wide = widened(tried);
   return shape.inputs.flatMap((input, at) => {
     const send = (odd: "value" | "syntax") => (value: unknown): Attempt => ({
@@ -29,7 +28,7 @@ export function withOddInputs(tried: Tried, means: Means): Attempt[] {
       staging: { ...staging, odd },
     });
     return [
-      ...valuesFor(input, effects, means).map(send("value")),
+      ...valuesFor(input, tried, means).map(send("value")),
       ...effects.flatMap((effect) => syntaxFor(input, effect, means))
         .map(send("syntax")),
     ];
@@ -38,31 +37,27 @@ export function withOddInputs(tried: Tried, means: Means): Attempt[] {
 
 function valuesFor(
   { name, value, chosen }: Input,
-  effects: readonly Effect[],
+  tried: Tried,
   { hints }: Means,
 ): unknown[] {
+  // A list of what is forbidden may be asked before the case is folded.
+  if (tried.ending !== "done" && soundsLike("privileged", String(value))) {
+    return [String(value).toUpperCase()];
+  }
+  const effects = tried.effects.filter(bypassesRls);
+  if (effects.length === 0) return [];
   if (typeof value === "boolean") return chosen ? [] : [!value];
   if (typeof value === "number") {
     return soundsLike("amount", name) ? [-1] : [];
   }
   const landings = effects.flatMap(({ landings = [], outcome }) =>
-    landings.filter((one) => holds(one.value, String(value))).map((
-      { use },
-    ) => ({
-      use,
-      outcome,
-    }))
-  );
-  const choices = choicesFor(name, hints);
+    landings.map((one) => ({ ...one, outcome }))
+  ).filter((one) => holds(one.value, String(value)));
   return [
     // With no branch for it, a query may get no filter at all.
-    ...choices.includes(value as string) && landings.length === 0
+    ...choicesFor(name, hints).some((one) => one === value) &&
+        landings.length === 0
       ? ["other"]
-      : [],
-    // A list of what is forbidden may be asked before the case is folded.
-    ...landings.some(({ use }) => use === "write")
-      ? choices.map(String).filter((one) => soundsLike("privileged", one))
-        .map((one) => one.toUpperCase())
       : [],
     // A search for this finds every row.
     ...hasPhrase(name, "q|query|search*|term|keyword*|text|name|prefix$") &&
@@ -81,9 +76,7 @@ function syntaxFor(
   if (typeof value !== "string" || value === "") return [];
   const text = RegExp.escape(value);
   if (sql.includes(value) && value.length > 7) {
-    return ["'", "')", ""].map((end) =>
-      `${end && value}${end || 0} or true --`
-    );
+    return [`${value}'`, `${value}')`, "0"].map((one) => `${one} or true --`);
   }
   const [, column, operator] =
     new RegExp(`(\\w+)\\.(\\w+)\\.[%*]?${text}`).exec(or) ?? [];

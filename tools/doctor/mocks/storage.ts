@@ -2,6 +2,7 @@ import { unescape } from "node:querystring";
 import { isRecord, parseJson } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
+import type { Population } from "../users/mod.ts";
 import { FILES } from "../users/ties.ts";
 import { effectOf } from "./access.ts";
 import type { Backend } from "./backend.ts";
@@ -28,23 +29,9 @@ export async function visitStorage(
   const reads = ["GET", "HEAD"].includes(method) || /^(list|sign)/.test(route);
   const { population } = await backend.open() ?? {};
   const exists = population?.schema.buckets.some(({ id }) => id === bucket);
-  // A private value in the other user's row, such as a URL, may be what names their file.
-  const isTheirs = staging && reads && file &&
-    !file.includes(backend.cast.user.id) &&
-    population?.judge.hidden.caller.some(({ row, text }) =>
-      row.table !== FILES && file.endsWith(text)
-    );
-  const real = isTheirs
-    ? new URL(
-      unescape(url.href).replace(
-        file,
-        `${population?.reach.rows.pathOf("other")}`,
-      ),
-    )
-    : url;
-  const served = exists
+  const served = population && exists
     ? await backend.serve(
-      { ...visit, url: real, call: { ...visit.call, url: real.href } },
+      staging && reads ? withTheirFile(visit, file, population) : visit,
       role,
     )
     : undefined;
@@ -102,4 +89,19 @@ export async function visitStorage(
         : { Key: path, signedURL: link, url: link },
     );
   return { effect, reply };
+}
+
+/** A private value in the other user's row, such as a URL, may be what names their file. */
+function withTheirFile(
+  visit: Visit,
+  file: string | undefined,
+  { judge, reach: { rows } }: Population,
+): Visit {
+  if (!file || file.includes(rows.people.caller.id)) return visit;
+  const isTheirs = judge.hidden.caller.some(({ row, text }) =>
+    row.table !== FILES && file.endsWith(text)
+  );
+  if (!isTheirs) return visit;
+  const url = unescape(visit.url.href).replace(file, rows.pathOf("other"));
+  return { ...visit, url: new URL(url), call: { ...visit.call, url } };
 }
