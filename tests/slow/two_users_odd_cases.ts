@@ -318,6 +318,14 @@ export const ODD_CASES = {
     signedIn(`${TRIP} return { words: trip.diary.split(" ").length };`),
     FINE,
   ],
+  "sweeps-up-for-the-holder-of-a-token": [
+    blind(
+      `const { data } = await db.from("invitations").select().eq("token", body.token).maybeSingle();
+      if (!data) return new Response(null, { status: 401 });
+      await db.from("from_the_dashboard").delete().eq("user_id", data.author)`,
+    ),
+    FINE,
+  ],
   "knows-its-scheduler-by-name": [
     blind(
       `if (!request.headers.get("user-agent").startsWith("pg_net")) return new Response(null, { status: 401 });

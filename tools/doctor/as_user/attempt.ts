@@ -119,7 +119,7 @@ export function inputsIn(
 
 /** Whether a call checked nothing, and went neither by its caller nor by what they sent. */
 export function isJob(tried: Tried, cast: Cast): boolean {
-  return !heedsCaller(tried, cast) &&
+  return !heedsCaller(tried, cast) && !tried.staging.ownSecret &&
     tried.effects.every((effect) =>
       effect.kind === "note" ||
       effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0
