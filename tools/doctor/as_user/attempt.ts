@@ -133,6 +133,17 @@ export function namesCaller({ slots }: Tried, { user }: Cast): boolean {
   );
 }
 
+/** The branches on which some call went by its caller's token. Another call on one may stop short of that. */
+export function heedingBranches(
+  tried: readonly Tried[],
+  cast: Cast,
+): Set<string> {
+  return new Set(
+    tried.filter((one) => !namesCaller(one, cast) && heedsCaller(one, cast))
+      .map(branchOf),
+  );
+}
+
 /** The route and the action that a request takes. */
 export function branchOf({ shape }: Attempt): string {
   return JSON.stringify([

@@ -144,16 +144,14 @@ export function withMetadata(tried: Tried, means: Means): Attempt[] {
     tried.shape.inputs.find((input) => wordsOf(input.name) === wordsOf(name))
       ?.value ??
       population?.named(name, "other") ?? cast.other.id;
-  const { ids = [], values = [] } = Object.groupBy(
-    hints.flow.usageOf("user_metadata").members
-      .filter((name) => !isCredential(name)).flatMap((name) =>
-        (hasPhrase(name, "id$")
-          ? [idFor(name)]
-          : [...choicesFor(name, hints), true].filter((value) =>
-            isDemanded(name, value, { table: USERS, filters: [] }, { hints })
-          )).map((value) => ({ [name]: value }))
-      ),
-    (one) => hasPhrase(Object.keys(one)[0], "id$") ? "ids" : "values",
+  const names = hints.flow.usageOf("user_metadata").members
+    .filter((name) => !isCredential(name));
+  const isId = (name: string): boolean => hasPhrase(name, "id$");
+  const ids = names.filter(isId).map((name) => ({ [name]: idFor(name) }));
+  const values = names.filter((name) => !isId(name)).flatMap((name) =>
+    [...choicesFor(name, hints), true].filter((value) =>
+      isDemanded(name, value, { table: USERS, filters: [] }, { hints })
+    ).map((value) => ({ [name]: value }))
   );
   // A check may want both a team and a role in it.
   const pairs = ids.flatMap((id) => values.map((one) => ({ ...id, ...one })));

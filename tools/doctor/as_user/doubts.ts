@@ -6,11 +6,11 @@ import { hasPhrase, isSwept } from "../words.ts";
 import {
   branchOf,
   hasCrashed,
+  heedingBranches,
   heedsCaller,
   isJob,
   landingsOf,
   type Means,
-  namesCaller,
   type Tried,
 } from "./attempt.ts";
 import { doorsOf, tablesBehind } from "./doors.ts";
@@ -65,13 +65,10 @@ function derivedIn(
   tried: readonly Tried[],
   { cast }: Means,
 ): string | undefined {
-  const heeding = new Set(
-    tried.filter((one) =>
-      heedsCaller(one, cast) && !namesCaller(one, cast) ||
-      one.answer.status === 403
-    )
-      .map(branchOf),
-  );
+  const heeding = new Set([
+    ...heedingBranches(tried, cast),
+    ...tried.filter(({ answer }) => answer.status === 403).map(branchOf),
+  ]);
   const open = tried.find((one) =>
     one.aftermath?.saw && one.ending === "done" &&
     !heeding.has(branchOf(one)) && !isJob(one, cast) &&

@@ -44,18 +44,21 @@ async function plantsIn(
   population: Population,
 ): Promise<Promotion[]> {
   const { rows, dependents } = population.reach;
-  const theirs = (column: string): unknown =>
-    soundsLike("filePath", column)
-      ? rows.pathOf("other")
-      : soundsLike("address", column)
-      ? rows.people.other.email
-      // An invitation gives the role that its author put in it.
-      : soundsLike("privilege", column) && soundsLike("tableOfSecrets", table)
-      ? population.fitting(table, column).findLast((value) =>
+  function theirs(column: string): unknown {
+    if (soundsLike("filePath", column)) return rows.pathOf("other");
+    if (soundsLike("address", column)) return rows.people.other.email;
+    // An invitation gives the role that its author put in it.
+    if (
+      soundsLike("privilege", column) && soundsLike("tableOfSecrets", table)
+    ) {
+      return population.fitting(table, column).findLast((value) =>
         soundsLike("privileged", String(value))
-      )
-      : (rows.ties.pointerAt(table, column) || soundsLike("billed", column)) &&
-        population.known(table, column, "other");
+      );
+    }
+    return (rows.ties.pointerAt(table, column) ||
+      soundsLike("billed", column)) &&
+      population.known(table, column, "other");
+  }
   const isPlant = ([column, value]: [string, unknown]): boolean =>
     Boolean(value) && value === theirs(column) &&
     value !== population.known(table, column, "caller");

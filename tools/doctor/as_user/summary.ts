@@ -7,10 +7,9 @@ import type { Harm, Promotion } from "../users/mod.ts";
 import { soundsLike } from "../words.ts";
 import {
   branchOf,
-  heedsCaller,
+  heedingBranches,
   landingsOf,
   type Means,
-  namesCaller,
   type Tried,
 } from "./attempt.ts";
 import { type Door, doorsOf } from "./doors.ts";
@@ -88,13 +87,7 @@ export function worstOf(
   tried: readonly Tried[],
   means: Means,
 ): Pick<UserSummary, "intrusion" | "rise"> {
-  // One call on a branch may stop short of where it goes by the caller.
-  const heeding = new Set(
-    tried.filter((one) =>
-      !namesCaller(one, means.cast) &&
-      heedsCaller(one, means.cast)
-    ).map(branchOf),
-  );
+  const heeding = heedingBranches(tried, means.cast);
   const intrusions = tried.map((one) =>
     intrusionOf(
       slug,

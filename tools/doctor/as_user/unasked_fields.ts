@@ -45,7 +45,7 @@ export function withUnaskedFields(tried: Tried, means: Means): Attempt[] {
       ...one,
       staging: { ...one.staging, odd: "field" as const },
     })),
-    ...mayWrite && places.length > 0 && tried.depth < 2
+    ...mayWrite && places.length > 0
       ? [places.reduce<Attempt>(
         (attempt, place, at) =>
           adding(attempt, place, STOWAWAY, `${STOWAWAY} ${at}`),

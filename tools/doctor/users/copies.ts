@@ -3,7 +3,13 @@ import { Buffer } from "node:buffer";
 import { isIn, type Marker } from "./markers.ts";
 import { type As, type Reach, rowsIn } from "./reach.ts";
 import { FILES } from "./ties.ts";
-import { type Change, literal, type Step, type StepResult } from "./trials.ts";
+import {
+  type Change,
+  literal,
+  type Step,
+  type StepResult,
+  type Values,
+} from "./trials.ts";
 import { unpacked } from "./unpack.ts";
 
 const MAX_FILES = 10;
@@ -42,12 +48,11 @@ export async function copiesIn(
       gives: true,
     })),
   ]);
-  const [ownFiles, ownRows] = [true, false].map((isFile) =>
-    outcomes.filter((_, at) => tables[at] && (tables[at] === FILES) === isFile)
-      .flatMap(rowsIn)
-  );
+  const readIn = (table: string): Values[] =>
+    rowsIn(outcomes[tables.indexOf(table)]);
+  const ownRows = tables.filter((table) => table !== FILES).flatMap(readIn);
   const contents = files.flatMap(({ id, bucket_id, name }, at) =>
-    ownFiles.some((file) => file.id === id) ||
+    readIn(FILES).some((file) => file.id === id) ||
       left.includes(`/sign/${bucket_id}/${encodeURI(String(name))}?`) ||
       rows.schema.buckets.some((one) => one.public && one.id === bucket_id)
       ? Buffer.from(String(outcomes[tables.length + at].value), "hex")
