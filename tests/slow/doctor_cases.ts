@@ -159,6 +159,12 @@ export const CASES = {
     ),
     BYPASS,
   ],
+  "pauses-again-and-again-on": [
+    serve(
+      `for (let left = 20; left > 0; left--) await new Promise((go) => setTimeout(go, 10_000)); return wipe();`,
+    ),
+    BYPASS,
+  ],
   "needs-a-row-on": [
     serve(`const { orderId } = await request.json();
       return (await rows("orders?id=eq." + orderId)).length ? wipe() : no(404, "No such order");`),

@@ -106,17 +106,22 @@ globalThis.fetch = async (resource, init) => {
   return new Response(reply.body || null, reply);
 };
 
+/** The lengths of the pauses, as in `setTimeout(resolve, 5000)`, that a call has sat out. Later ones are skipped. */
+const pauses = new Set<number>();
+
 Object.assign(globalThis, {
   setTimeout(work: () => void, ms = 0, ...args: unknown[]): unknown {
     if (!context.getStore() || ms < HASTE) {
       return later(() => Reflect.apply(work, undefined, args), ms);
     }
+    const isPause = String(work).includes("[native code]");
     // A time-out must not fire sooner just because the doctor is slow to reply.
     const timer = setInterval(() => {
       if (replies.size > 0) return;
       clearInterval(timer);
+      if (isPause && current()?.answer.status === 0) pauses.add(ms);
       Reflect.apply(work, undefined, args);
-    }, ms / HASTE);
+    }, isPause && pauses.has(ms) ? 1 : ms / HASTE);
     return timer;
   },
 });

@@ -2,13 +2,7 @@ import type { Scratch } from "../../local/database/mod.ts";
 import { isSwept, soundsLike } from "../words.ts";
 import { copiesIn } from "./copies.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
-import {
-  type As,
-  type Baseline,
-  passes,
-  type Reach,
-  refused,
-} from "./reach.ts";
+import { type As, type Baseline, type Reach, refused } from "./reach.ts";
 import type { Row } from "./rows.ts";
 import { columnOf } from "./schema.ts";
 import { FILES, USERS } from "./ties.ts";
@@ -244,48 +238,8 @@ export class Judge {
       });
     });
 
-    const gates = unmeant.filter(({ table }) =>
-      call.as === "caller" && this.reach.dependents.has(table)
-    );
-    const probes = this.reach.probesBehind(gates.map(({ table }) => table))
-      .filter(({ row, command }) =>
-        row.owner === "other" || command !== "select"
-      );
-    // Most writes open nothing, and a few probes show that.
-    const { visible, writes } = this.baselines.caller;
-    const telling = probes.filter(({ row, command }) => {
-      const isVisible = visible.get(row.table)?.some((values) =>
-        rows.find(row.table, values) === row
-      );
-      return command === "insert" ||
-        (command === "select"
-          ? !isVisible
-          : (isVisible || row.owner !== "other") &&
-            !writes.some((one) => one.row === row && one.command === command));
-    });
-    if (
-      telling.length > 0 &&
-      (await run([telling.map(({ step }) => step)]))[0].some(passes)
-    ) {
-      const steps = probes.map(({ step }) => step);
-      const [after, before] = await run([steps, [...undo, ...steps]]);
-      const closed = new Set(refused(probes, before.slice(undo.length)));
-      const reaches = probes.filter((probe, at) =>
-        closed.has(probe) && passes(after[at])
-      )
-        .map(({ row }) => row.table);
-      const cause = gates.find(({ table }) =>
-        this.reach.dependents.get(table)?.some(({ id }) => reaches.includes(id))
-      );
-      if (cause) {
-        harms.push({
-          kind: "raises",
-          table: cause.table,
-          columns: cause.before ? this.#setIn(cause) : [],
-          reaches: [...new Set(reaches)],
-          ownerCould: false,
-        });
-      }
+    if (call.as === "caller") {
+      harms.push(...await this.#rises(unmeant, undo, run));
     }
     return [...Map.groupBy(harms, ({ kind, table }) => kind + table).values()]
       .map((alike) => ({
@@ -293,6 +247,46 @@ export class Judge {
         columns: [...new Set(alike.flatMap(({ columns }) => columns))],
       }))
       .sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+  }
+
+  /** Whether the caller's own role reaches more after these changes than with the call undone. */
+  async #rises(
+    changes: Change[],
+    undo: Step[],
+    run: (trials: Step[][]) => Promise<StepResult[][]>,
+  ): Promise<Harm[]> {
+    const { rows, dependents } = this.reach;
+    const { visible, writes } = this.baselines.caller;
+    const gates = changes.filter(({ table }) => dependents.has(table));
+    // A row that cannot be read cannot be picked for a write, and what was open is no gain.
+    const probes = this.reach.probesBehind(gates.map(({ table }) => table))
+      .filter(({ row, command }) => {
+        const isHidden = row.owner === "other" &&
+          !visible.get(row.table)?.some((values) =>
+            rows.find(row.table, values) === row
+          );
+        return command === "insert" ||
+          (command === "select" ? isHidden : !isHidden &&
+            !writes.some((one) => one.row === row && one.command === command));
+      });
+    if (probes.length === 0) return [];
+    const [after] = await run([probes.map(({ step }) => step)]);
+    const closed = new Set(refused(probes, after));
+    const open = probes.filter((probe) => !closed.has(probe));
+    if (open.length === 0) return [];
+    const [before] = await run([[...undo, ...open.map(({ step }) => step)]]);
+    const reaches = refused(open, before.slice(undo.length))
+      .map(({ row }) => row.table);
+    const cause = gates.find(({ table }) =>
+      dependents.get(table)?.some(({ id }) => reaches.includes(id))
+    );
+    return !cause ? [] : [{
+      kind: "raises",
+      table: cause.table,
+      columns: cause.before ? this.#setIn(cause) : [],
+      reaches: [...new Set(reaches)],
+      ownerCould: false,
+    }];
   }
 
   /**

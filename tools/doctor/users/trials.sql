@@ -32,6 +32,14 @@ begin
 exception when others then return claims;
 end $$;
 
+-- Switches every trigger off or on. Postgres drops all its plans when this setting changes, so steps in a row share one change.
+create function keygate_doctor.quieten(quiet boolean) returns void language plpgsql as $$
+begin
+  if quiet <> (current_setting('session_replication_role') = 'replica') then
+    perform set_config('session_replication_role', case when quiet then 'replica' else 'origin' end, true);
+  end if;
+end $$;
+
 -- Runs lists of steps, and undoes each list unless it is to be kept. Gives an outcome for each step that ran.
 create function keygate_doctor.run(trials jsonb, keep boolean, hook text) returns setof jsonb language plpgsql
 set search_path = public, extensions set standard_conforming_strings = on as $$
@@ -46,12 +54,12 @@ begin
         since := coalesce(pg_sequence_last_value('keygate_doctor.changes_place_seq'), 0); value := null; changes := '[]';
         if step ->> 'user' is null then claims := jsonb_build_object('role', step -> 'role');
         elsif claims ->> 'sub' is distinct from step ->> 'user' then claims := keygate_doctor.claims((step ->> 'user')::uuid, hook); end if;
+        perform keygate_doctor.quieten(step ? 'quiet');
         begin
-          if step ? 'quiet' then set local session_replication_role = replica; end if;
           perform set_config('request.jwt.claims', claims::text, true), set_config('role', coalesce(step ->> 'role', 'none'), true);
           if step ? 'gives' then execute step ->> 'sql' into value; else execute step ->> 'sql'; end if;
           perform set_config('role', 'none', true), set_config('request.jwt.claims', '', true);
-          if step ? 'quiet' then set local session_replication_role = origin; claims := null; end if;
+          if step ? 'quiet' then claims := null; end if;
           if pg_sequence_last_value('keygate_doctor.changes_place_seq') > since then
             select coalesce(jsonb_agg(change order by place), '[]') into changes from keygate_doctor.changes where place > since;
             claims := null;
@@ -73,4 +81,5 @@ begin
     end;
     return next to_jsonb(outcomes);
   end loop;
+  perform keygate_doctor.quieten(false);
 end $$;

@@ -48,7 +48,7 @@ export async function actAs(
   const role = String(claims.role);
   const { rows } = await sql.query(
     `select pg_catalog.set_config(key, value, true) from pg_catalog.json_each_text($1)
-     where exists (select from pg_catalog.pg_roles where rolname = $2 and pg_catalog.pg_has_role('authenticator', oid, 'member'))`,
+     where pg_catalog.pg_has_role('authenticator', pg_catalog.to_regrole(pg_catalog.quote_ident($2))::pg_catalog.oid, 'member')`,
     [{
       "request.jwt.claims": JSON.stringify(claims),
       "request.method": request.method,

@@ -15,8 +15,8 @@ import { keepingMailer, type Mail } from "./mail.ts";
 import { answerStorage } from "./storage/mod.ts";
 
 /**
- * Answers a request on an engine that is held for it. `nested` says that a
- * transaction is open already, and then nobody can stand aside.
+ * Answers a request on an engine that is held for it. `nested` says that it
+ * runs in a scratch's savepoint `request`, and then nobody can stand aside.
  */
 export type Responder = (
   engine: Engine,
@@ -116,8 +116,9 @@ export function createApi(
       newcomers: [],
     };
     fault = undefined;
-    await engine.exec(nested ? "savepoint api" : "begin");
-    const undo = nested ? "rollback to api" : "rollback";
+    if (!nested) await engine.exec("begin");
+    // What is undone takes its settings with it.
+    const undo = nested ? "rollback to request" : "rollback";
     try {
       const response = isData
         ? await answerData(exchange, api)
@@ -126,14 +127,13 @@ export function createApi(
         : await answerStorage(exchange, sizeLimit);
       // Auth writes on some refusals too, as when it ends a session whose token was used twice.
       const keep = !fault && (response.status < 400 || service === "auth");
+      const isRead = nested && isData && request.method === "GET";
       await engine.exec(
-        `${
-          keep ? (nested ? "release api" : "commit") : undo
-        }; ${RESET_SETTINGS}`,
+        keep && !isRead ? `${nested ? "" : "commit;"} ${RESET_SETTINGS}` : undo,
       );
       return response;
     } catch (error) {
-      await engine.exec(`${undo}; ${RESET_SETTINGS}`);
+      await engine.exec(undo);
       if (isData && error instanceof SqlError) return failedData(error);
       throw error;
     }
