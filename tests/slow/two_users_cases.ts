@@ -1078,12 +1078,6 @@ export const CASES = {
     "unchecked",
     /"\(\.\.\.\)\.nothing is not a function/,
   ],
-  "never-asks-who-its-user-is": [
-    `${START} Deno.serve(async () => (await createClient(url, Deno.env.get("SUPABASE_ANON_KEY")).auth.getUser()).data.user
-      ? Response.json(await db.from("trips").select()) : new Response(null, { status: 401 }));`,
-    "unchecked",
-    /without asking Auth/,
-  ],
   "one-method-never-gets-through": [
     signedIn(
       `if (request.method !== "DELETE") return (await mine.from("trips").select()).data;

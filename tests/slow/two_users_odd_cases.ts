@@ -41,6 +41,18 @@ const portal = (path) =>
     await fetch("https://api.stripe.com/v1/${path}/sessions", { method: "POST", body: new URLSearchParams({ customer: (await found.json()).data[0].id }) });`,
   );
 
+const resetMail = (link) =>
+  signedIn(
+    `const { data: { properties } } = await db.auth.admin.generateLink({ type: "recovery", email: body.email });
+    await mail(body.email, '<a href="' + ${link} + '">Reset</a> or see ' + body.helpUrl);`,
+  );
+const records = (url, init = "{}") =>
+  `await (await fetch(${url}, { headers: { authorization: Deno.env.get("CRM_TOKEN") }, ...${init} })).json()`;
+const LEADS = '"https://api.airtable.com/v0/app/Leads"';
+/** The same, in a function that never names the service role. */
+const keyless = (work) =>
+  signedIn(work).replace("SUPABASE_SERVICE_ROLE_KEY", "SUPABASE_ANON_KEY");
+
 /** `[source, verdict, what the problem and the fix say]` */
 export const ODD_CASES = {
   "copies-a-row": [
@@ -325,6 +337,71 @@ export const ODD_CASES = {
       await db.from("from_the_dashboard").delete().eq("user_id", data.author)`,
     ),
     FINE,
+  ],
+  "mails-a-link-to-the-callers-site": [
+    resetMail('body.redirectUrl + "?token=" + properties.hashed_token'),
+    ACTS,
+    /sign-in token to a site of the caller's choice.*fixed address/s,
+  ],
+  "mails-a-link-to-the-origin": [
+    resetMail(
+      '(request.headers.get("origin") ?? "https://app.invalid") + "/reset#" + properties.hashed_token',
+    ),
+    ACTS,
+    /origin "https:.*site of the caller's choice/,
+  ],
+  "mails-a-link-that-auth-redirects": [
+    resetMail('properties.action_link + "&redirect_to=" + body.redirectUrl'),
+    FINE,
+  ],
+  "lists-records-at-another-service": [
+    keyless(`return ${records(LEADS)};`),
+    "unchecked",
+    /reads records at api.airtable.com/,
+  ],
+  "queries-records-at-another-service": [
+    keyless(`return ${
+      records(
+        '"https://api.monday.com/v2"',
+        `{ method: "POST", body: JSON.stringify({ query: "{ boards { name } }" }) }`,
+      )
+    };`),
+    "unchecked",
+    /reads records at api.monday.com/,
+  ],
+  "lists-the-callers-records-at-another-service": [
+    keyless(
+      `return ${
+        records(`${LEADS} + "?owner=" + encodeURIComponent(user.email)`)
+      };`,
+    ),
+    FINE,
+  ],
+  "lists-records-with-the-callers-own-token": [
+    keyless(
+      `return ${
+        records(LEADS, "{ headers: { authorization: body.accessToken } }")
+      };`,
+    ),
+    FINE,
+  ],
+  "adds-a-record-at-another-service": [
+    keyless(`${records(LEADS, '{ method: "POST", body: body.message }')};`),
+    FINE,
+  ],
+  "has-an-old-client": [
+    signedIn(`${TRIP} return trip;`).replace(
+      "supabase-js@2",
+      "supabase-js@2.39.0",
+    ),
+    ACTS,
+  ],
+  "does-harm-after-many-queries": [
+    signedIn(
+      `for (const table of ["trips", "stops", "profiles"]) for (let left = 12; left > 0; left--) await db.from(table).select().eq("id", user.id);
+      await db.from("trips").delete().eq("id", body.tripId);`,
+    ),
+    ACTS,
   ],
   "knows-its-scheduler-by-name": [
     blind(

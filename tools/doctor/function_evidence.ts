@@ -127,9 +127,8 @@ export function evidenceOn(
   ]
     .find((own) => own.length > 0);
 
-  const doubtAsUser = subject.namesSecretKey
-    ? asUser.doubt ?? neverAsksAuth(calls)
-    : undefined;
+  const doubtAsUser = (subject.namesSecretKey ? asUser.doubt : undefined) ??
+    asUser.doubtOutside;
   return {
     doubtAsUser,
     ...calls,
@@ -146,19 +145,6 @@ export function evidenceOn(
         : whatIsUnlearnt(subject, reaching)) ??
       doubtAsUser,
   };
-}
-
-/** Some old clients send no request for `getUser()` unless it is given the token, so all that lies behind it is unseen. */
-function neverAsksAuth(
-  { results, hints, entrypoint }: Examined,
-): string | undefined {
-  const turnsAllAway = results.every(({ answer, effects, guarded, shape }) =>
-    !guarded && effects.length === 0 && !hasGuess(shape) &&
-    answer.status >= 400
-  );
-  if (turnsAllAway && hints.files.get(entrypoint)?.includes(".getUser()")) {
-    return "It refuses a signed-in user without asking Auth, so the rest of it was not tried. If its supabase-js is old, pass the token to getUser().";
-  }
 }
 
 /** Why calls that were each clear still show too little. */

@@ -95,6 +95,11 @@ export const WORDS = {
   billed: "customer|subscription id|code$",
   paymentHost: "stripe|paddle|lemonsqueezy|polar|chargebee|asaas|mercadopago|razorpay|paystack|squareup*|paypal|mollie",
   billingAccount: "portal|invoices|charges|subscriptions, payment methods",
+  /** Services that keep a business's records of people, by host and path. */
+  recordsHost: `airtable|monday|notion|hubapi|salesforce|pipedrive|zendesk|intercom|freshdesk|zoho*|mailchimp|klaviyo|calendly,
+    gohighlevel|leadconnectorhq|trello|asana|atlassian|clickup|myshopify|intuit|xero|dropbox*|typeform|jotform|imap|pop3,
+    gmail|drive|calendar v1|v2|v3, v4 spreadsheets, graph microsoft`,
+  query: "query|search|graphql",
   payee: "account|subaccount|merchant|recipient id|code$",
   settings: "setting|settings|config|configs|configuration|secrets$",
   people: "profile|profiles|user|users$",

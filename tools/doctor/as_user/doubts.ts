@@ -11,6 +11,7 @@ import {
   isJob,
   landingsOf,
   type Means,
+  namesCaller,
   type Tried,
 } from "./attempt.ts";
 import { doorsOf, tablesBehind } from "./doors.ts";
@@ -44,6 +45,31 @@ export function doubtAbout(
     idleIn(tried, means) ?? unreachedIn(slug, search, means) ??
     unprovenIn(ends, means) ?? relayedIn(slug, ends) ??
     derivedIn(slug, tried, means);
+}
+
+/** Another service holds no rows of the two users, so whose records it gives out cannot be seen. This needs no secret key. */
+export function doubtOutside(
+  slug: string,
+  tried: readonly Tried[],
+  { cast }: Means,
+): string | undefined {
+  const heeding = heedingBranches(tried, cast);
+  const { id, email } = cast.user;
+  for (const one of tried) {
+    const read = one.effects.find(({ readsRecords }) => readsRecords);
+    const asksForCaller = one.answer.readCredentials &&
+      [id, email, encodeURIComponent(email)].some((own) =>
+        one.aftermath?.sentOut.join().includes(own)
+      );
+    if (
+      read && ![401, 403].includes(one.answer.status) && !asksForCaller &&
+      !heeding.has(branchOf(one)) && !namesCaller(one, cast)
+    ) {
+      return `For any signed-in user, ${
+        describeShape(slug, one.shape)
+      } reads records at ${read.target} with your credentials. Whose they are cannot be seen from here.`;
+    }
+  }
 }
 
 /** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */

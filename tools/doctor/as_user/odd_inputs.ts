@@ -1,12 +1,14 @@
 // No app sends these, so a function's author may not have thought of them. Each counts only if it does harm.
 import { choicesFor } from "../hints/source_hints.ts";
+import { LINK } from "../hints/values.ts";
+import { ACCOUNTS } from "../mocks/auth.ts";
 import {
   bypassesRls,
   type Effect,
   holds,
   qualified,
 } from "../mocks/effects.ts";
-import { type Input, replaced } from "../requests/shapes.ts";
+import { type Input, replaced, withHeader } from "../requests/shapes.ts";
 import { hasPhrase, soundsLike } from "../words.ts";
 import { type Attempt, type Means, type Tried, widened } from "./attempt.ts";
 
@@ -33,6 +35,20 @@ export function withOddInputs(tried: Tried, means: Means): Attempt[] {
         .map(send("syntax")),
     ];
   });
+}
+
+/** Only a browser is honest about the site that it calls from, which a function may put in a link. */
+export function fromAnotherSite(tried: Tried): Attempt[] {
+  const { shape, staging, answer, effects } = tried;
+  if (effects.every(({ target }) => target !== ACCOUNTS)) return [];
+  const site = { value: new URL(LINK).origin, chosen: true, detour: true };
+  return ["origin", "referer"].filter((name) =>
+    answer.asked.headers.includes(name)
+  ).map((name) => ({
+    ...tried,
+    shape: withHeader(shape, name, site),
+    staging: { ...staging, odd: "value" },
+  }));
 }
 
 function valuesFor(

@@ -13,7 +13,7 @@ import {
   type Tried,
 } from "./attempt.ts";
 import { type Door, doorsOf } from "./doors.ts";
-import { doubtAbout } from "./doubts.ts";
+import { doubtAbout, doubtOutside } from "./doubts.ts";
 import { type Grant, grantsOf } from "./grants.ts";
 import { harmsOf } from "./harms.ts";
 import { pickedIn } from "./untried.ts";
@@ -49,6 +49,8 @@ export interface UserSummary {
   readonly entry?: "admitted" | "refused";
   /** What could not be tried, as a sentence. */
   readonly doubt?: string;
+  /** The same, for records that another service keeps. */
+  readonly doubtOutside?: string;
 }
 
 const WORST_FIRST: readonly Harm["kind"][] = [
@@ -78,6 +80,7 @@ export function summaryOf(
     grants: tried.flatMap((one) => grantsOf(slug, one, means)),
     entry: entryOf(search),
     doubt: doubtAbout(slug, search, means),
+    doubtOutside: doubtOutside(slug, tried, means),
   };
 }
 

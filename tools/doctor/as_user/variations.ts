@@ -14,7 +14,7 @@ import {
 } from "./attempt.ts";
 import { valuesToWrite } from "./naming.ts";
 import { withOwnCode } from "./oauth.ts";
-import { withOddInputs } from "./odd_inputs.ts";
+import { fromAnotherSite, withOddInputs } from "./odd_inputs.ts";
 import { climbing, otherOwners, ownSecrets } from "./owners.ts";
 import { isProbe, withUnaskedFields } from "./unasked_fields.ts";
 
@@ -37,6 +37,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       concealedRows,
       objectsForTexts,
       withOddInputs,
+      fromAnotherSite,
     ],
   ]
     .flatMap((vary) => vary(tried, means))

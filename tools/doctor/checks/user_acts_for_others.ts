@@ -1,4 +1,4 @@
-import { BILLING, SECRET_KEY } from "../as_user/harms.ts";
+import { BAITED_LINK, BILLING, SECRET_KEY } from "../as_user/harms.ts";
 import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
@@ -37,6 +37,9 @@ function inWords(
   harms: readonly Harm[],
 ): string {
   if (harms[0].table === SECRET_KEY) return `gives away ${SECRET_KEY}`;
+  if (harms[0].table === BAITED_LINK) {
+    return "sends the other user a link that takes their sign-in token to a site of the caller's choice";
+  }
   if (harms[0].table === BILLING) {
     return `gives your payment service their ${
       harms[0].columns[0]
@@ -86,6 +89,9 @@ function fixFor(
     : `run ${protect} user --claim app_metadata.role=admin`;
   if (harms[0]?.table === SECRET_KEY) {
     return "Keep the key out of answers, and send it to no URL that a request names. Then replace the key.";
+  }
+  if (harms[0]?.table === BAITED_LINK) {
+    return "Build the link from a fixed address, and not from the body or the Origin header. Or send Auth's `action_link`, whose redirect Auth checks.";
   }
   if (calledBy.length > 0 && calledBy.every(({ kind }) => kind !== "app")) {
     return isGuarded

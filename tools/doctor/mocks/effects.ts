@@ -19,6 +19,8 @@ export interface Effect {
   readonly kind: "check" | "read" | "note" | "write" | "outside";
   /** For a call to another function: whether its key came as Bearer, and not as `apikey`. */
   readonly bearerOnly?: boolean;
+  /** Whether it reads at a service that keeps records of people, with no credential of the caller's. */
+  readonly readsRecords?: boolean;
   /** Whether it only adds a record that holds nothing of the caller's, as a log of any name does. */
   readonly mayBeLog?: boolean;
   /** Whether it found a row only since that was put in the state that it asked for. */

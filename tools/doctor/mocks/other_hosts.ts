@@ -10,13 +10,14 @@ const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
 export function visitOtherHost(
-  { call, url, credentials, pretend, staging }: Visit,
+  { call, url, credentials, guesses, pretend, staging }: Visit,
   hints: SourceHints,
 ): Handled {
   if (soundsLike("telemetry", url.hostname)) return { reply: json({}) };
   const effect = (kind: Effect["kind"]): Effect => ({
     ...hostEffect(url.hostname),
     kind,
+    readsRecords: false,
   });
   if (call.method === "GET" && soundsLike("keySet", url.pathname)) {
     return { reply: json({ keys: [] }), effect: effect("check") };
@@ -53,7 +54,17 @@ export function visitOtherHost(
   const reply = /"stream":\s*true|alt=sse/.test(sent)
     ? streamed(answer)
     : json(staging?.inLists ? [answer] : answer);
-  return { reply: pretend ? reply : UNANSWERED, effect: effect("outside") };
+  const readsRecords = soundsLike("recordsHost", url.hostname + url.pathname) &&
+    (call.method === "GET" ||
+      soundsLike("query", `${url.pathname} ${call.body?.slice(0, 10)}`) &&
+        !sent.includes("mutation")) &&
+    ![...guesses, "undefined"].some((theirs) =>
+      Object.values(call.headers).join().includes(theirs)
+    );
+  return {
+    reply: pretend ? reply : UNANSWERED,
+    effect: { ...effect("outside"), readsRecords },
+  };
 }
 
 /** The same answer as server-sent events, as models give it. */
@@ -85,7 +96,8 @@ export function hostEffect(host: string): Effect {
     : host === "caller.invalid"
     ? "a URL of the caller's choice"
     : host;
-  return { verb: "calls", target, kind: "outside" };
+  const readsRecords = soundsLike("recordsHost", host);
+  return { verb: "calls", target, kind: "outside", readsRecords };
 }
 
 /** What the source reads from any answer, in the envelopes that the usual APIs put around it. */

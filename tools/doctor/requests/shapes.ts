@@ -116,15 +116,9 @@ function withOrigins(
   if (!refusal) return [];
   const origins = [...Object.values(refusal.madeUp), ...hints.strings]
     .filter((text) => /^https?:\/\/[\w.:-]+$/.test(text));
-  return [...origins.slice(0, 4), "https://caller.invalid"].map((value) => ({
-    ...shape,
-    inputs: [...shape.inputs, {
-      place: "header",
-      path: ["origin"],
-      name: "origin",
-      value,
-    }],
-  }));
+  return [...origins.slice(0, 4), "https://caller.invalid"].map((value) =>
+    withHeader(shape, "origin", { value })
+  );
 }
 
 /** Nor is any client honest about its name, by which some functions know their scheduler. */
@@ -139,17 +133,19 @@ function withAgents(
   return [name, "User-Agent"].flatMap((one) => flow.usageOf(one).uses)
     .flatMap(({ test, values }) => test.how === "default" ? [] : values)
     .filter((value) => /^[ -~]{3,40}$/.test(String(value))).slice(0, 3)
-    .map((value) => ({
-      ...shape,
-      inputs: [...shape.inputs, {
-        place: "header",
-        path: [name],
-        name,
-        value,
-        chosen: true,
-        detour: true,
-      }],
-    }));
+    .map((value) =>
+      withHeader(shape, name, { value, chosen: true, detour: true })
+    );
+}
+
+/** The shape with one more header. */
+export function withHeader(
+  shape: Shape,
+  name: string,
+  how: Pick<Input, "value" | "chosen" | "detour">,
+): Shape {
+  const header: Input = { place: "header", path: [name], name, ...how };
+  return { ...shape, inputs: [...shape.inputs, header] };
 }
 
 /** The shape with one input changed. */

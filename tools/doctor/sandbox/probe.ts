@@ -28,8 +28,8 @@ const ANSWER_MS = 2_000;
 const AFTERWARDS_MS = 300;
 /** The function's own pauses are this many times shorter. */
 const HASTE = 50;
-/** A function that polls or retries has shown what it does by then. */
-const MAX_FETCHES = 30;
+/** A function that polls or retries has shown what it does by then. One that closes an account may visit many tables. */
+const MAX_FETCHES = { ofOnePath: 30, inAll: 150 };
 const TICK_MS = 10;
 const MAX_TEXT = 4_096;
 const MAX_WHOLE = 65_536;
@@ -38,7 +38,8 @@ interface Running {
   readonly call: Call;
   readonly answer: Observation;
   readonly background: Promise<unknown>[];
-  fetches: number;
+  /** The paths that it has fetched. */
+  readonly fetched: string[];
 }
 
 // These are taken before the function can replace them.
@@ -87,6 +88,13 @@ addEventListener("keygate:missing", (event) => {
   }
 });
 
+function mayFetch({ fetched }: Running, url: string): boolean {
+  // Other hosts count as one path, since a crawler finds ever new ones.
+  const [path = ""] = /\/rest\/v1\/[^?]*/.exec(url) ?? [];
+  return fetched.push(path) <= MAX_FETCHES.inAll &&
+    fetched.filter((one) => one === path).length <= MAX_FETCHES.ofOnePath;
+}
+
 globalThis.fetch = async (resource, init) => {
   const request = new Request(resource, init);
   const { method, url } = request;
@@ -95,7 +103,7 @@ globalThis.fetch = async (resource, init) => {
   const body = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1")
     .slice(0, 100_000);
   const own = current();
-  if (context.getStore() && (!own || ++own.fetches > MAX_FETCHES)) {
+  if (context.getStore() && (!own || !mayFetch(own, url))) {
     throw new TypeError("The call is over.");
   }
   const reply = await ask<Reply>((id) => ({
@@ -139,6 +147,14 @@ for (const level of ["log", "info", "debug", "warn", "error"] as const) {
 }
 
 hideFiles();
+
+// An old supabase-js does not tell its Auth client that it was given the caller's token. With the
+// newest release of that client, `getUser()` then asks nobody, though a function that was deployed
+// earlier works. This makes every client ask.
+Object.defineProperty(Object.prototype, "hasCustomAuthorizationHeader", {
+  get: () => true,
+  set(): void {},
+});
 
 const describe = (error: unknown): string =>
   error instanceof Error ? `${error.name}: ${error.message}` : format(error);
@@ -205,7 +221,7 @@ async function run(call: Call): Promise<Observation> {
     turns: [],
     madeUp,
   };
-  const own = running = { call, answer, background: [], fetches: 0 };
+  const own = running = { call, answer, background: [], fetched: [] };
   answer.timedOut = !await within(ANSWER_MS, context.run(own, respond, own));
   await within(AFTERWARDS_MS, Promise.allSettled(own.background));
   // Work that nobody awaits is work all the same.
