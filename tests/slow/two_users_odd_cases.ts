@@ -16,6 +16,9 @@ export const MORE_SQL = `
     role text not null default 'member' check (role in ('member', 'admin')));
   create table lockers (id serial primary key, user_id uuid references auth.users, port_id uuid references ports,
     shelf_key text, door_key text unique, contents text);
+  create table phone_otps (id serial primary key, user_id uuid references auth.users, code text, created_at timestamptz default now());
+  alter table phone_otps enable row level security;
+  create function purge_firm(firm uuid) returns void language plpgsql as 'begin delete from firms_by_hand where id = firm; end';
   alter table lockers enable row level security;
   alter table contacts enable row level security; alter table invitations enable row level security;
   create policy own on contacts using (user_id = auth.uid());
@@ -402,6 +405,39 @@ export const ODD_CASES = {
       await db.from("trips").delete().eq("id", body.tripId);`,
     ),
     ACTS,
+  ],
+  "counts-and-then-does-harm": [
+    signedIn(
+      `await db.from("profiles").update({ role: "member" }).eq("id", user.id);
+      await db.from("trips").select("id", { count: "exact", head: true }).eq("user_id", user.id);
+      await db.from("trips").delete().eq("id", body.tripId);`,
+    ),
+    ACTS,
+    /deletes the other user's row in trips/,
+  ],
+  "has-a-cool-down-and-no-check": [
+    signedIn(
+      `const { data } = await db.from("phone_otps").select().eq("user_id", body.userId).maybeSingle();
+      if (data && Date.now() - Date.parse(data.created_at) < 600_000) stop("Later", 429);
+      await db.from("phone_otps").update({ code: body.message }).eq("user_id", body.userId);`,
+    ),
+    ACTS,
+    /changes the other user's row in phone_otps/,
+  ],
+  "runs-a-routine-on-a-missing-table": [
+    signedIn(
+      `const { data } = await db.from("firms_by_hand").select("id").eq("archived", true);
+      for (const { id } of data) await db.rpc("purge_firm", { firm: id });`,
+    ),
+    "unchecked",
+    /calls the RPC purge_firm/,
+  ],
+  "deletes-under-a-row-whose-owner-it-compares": [
+    signedIn(
+      `${TRIP} if (trip.user_id !== user.id) stop("No trip", 404);
+      await db.from("stops").delete().eq("trip_id", trip.id).is("id", null);`,
+    ),
+    FINE,
   ],
   "knows-its-scheduler-by-name": [
     blind(

@@ -153,6 +153,49 @@ Deno.test("a role is not trusted where the SQL that guards it fails", async (t) 
   }
 });
 
+Deno.test("a role in a missing table is not trusted if a migration lets users write there", async (t) => {
+  for (const [command, isDoubted] of [["update", true], ["select", false]]) {
+    await t.step(`a policy for ${command}`, async () => {
+      const { unchecked } = await examine({ door: CASES["looks-up-a-role"] }, {
+        "supabase/migrations/1_policy.sql":
+          `create policy own on profiles for ${command} using (id = auth.uid());`,
+      });
+      assert.equal(
+        unchecked.some(({ subject, reason }) =>
+          subject === "function door" && reason.includes("policy for writing")
+        ),
+        isDoubted,
+      );
+    });
+  }
+});
+
+Deno.test("the other user has a firm of their own, although a migration adds one", async (t) => {
+  const cases = {
+    "marks-any-van": [
+      signedIn(
+        `await db.from("vans").update({ state: "sold" }).eq("id", body.vanId);`,
+      ),
+      "finding user_acts_for_others",
+      /the other user's row in vans/,
+    ],
+  };
+  await assertSaid(
+    t,
+    cases,
+    await examine(cases, {
+      "supabase/migrations/1_firms.sql": `
+      create table firms (id uuid primary key default gen_random_uuid(), title text);
+      create table profiles (id uuid primary key references auth.users, firm_id uuid references firms);
+      create table vans (id serial primary key, firm_id uuid references firms, state text);
+      alter table firms enable row level security; alter table profiles enable row level security; alter table vans enable row level security;
+      create policy own on profiles for select using (id = auth.uid());
+      create policy ours on vans using (firm_id = (select firm_id from profiles where id = auth.uid()));
+      insert into firms (title) values ('Demo'); insert into vans (firm_id) select id from firms;`,
+    }),
+  );
+});
+
 Deno.test("a sign-up's routine runs although its trigger is in no migration", async (t) => {
   const PULLED = `
     create table profiles (id uuid primary key references auth.users on delete cascade, role text);

@@ -120,6 +120,7 @@ export function inputsIn(
 /** Whether a call checked nothing, and went neither by its caller nor by what they sent. */
 export function isJob(tried: Tried, cast: Cast): boolean {
   return !heedsCaller(tried, cast) && !tried.staging.ownSecret &&
+    tried.named.values().every(({ owner }) => owner !== "caller") &&
     tried.effects.every((effect) =>
       effect.kind === "note" ||
       effect.kind !== "check" && inputsIn(effect, tried, cast).length === 0

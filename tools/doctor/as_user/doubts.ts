@@ -74,13 +74,15 @@ export function doubtOutside(
 
 /** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */
 function unprovenIn(ends: readonly Tried[], means: Means): string | undefined {
+  const { population } = means;
   const doors = ends.flatMap((one) => doorsOf(one, means));
   for (const id of doors.flatMap((door) => tablesBehind(door, means))) {
-    const error = means.population?.broken.get(id);
-    if (error) {
-      return maskKeys(
-        `It refuses a new user by what it finds in ${id}. Whether they can change that was not shown, since a policy or a trigger fails: ${error}`,
-      );
+    const error = population?.broken.get(id);
+    const why = population?.missingButWritable.has(id)
+      ? "no migration makes the table, though one has a policy for writing to it."
+      : error && `a policy or a trigger fails: ${maskKeys(error)}`;
+    if (why) {
+      return `It refuses a new user by what it finds in ${id}. Whether they can change that was not shown, since ${why}`;
     }
   }
 }

@@ -85,7 +85,7 @@ export function untriedDoubt(
         : inputsIn(effect, tried, cast).length > 0 ||
           touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
     ) ?? untriedIn(tried).find((effect) =>
-      mayWrite(effect, means) && !written.has(effect.target) &&
+      mayWrite(effect, tried, means) && !written.has(effect.target) &&
       !heedsCaller(tried, cast)
     );
   return open &&
@@ -96,14 +96,15 @@ export function untriedDoubt(
     }`;
 }
 
-/** Whether it is a routine that writes once rows are due. One that no migration makes may write anything. */
+/** Whether it is a routine that writes once rows are due. One that could not run may write anything. */
 function mayWrite(
   { verb, kind, target }: Effect,
+  { staging }: Tried,
   { population }: Means,
 ): boolean {
   if (!verb.endsWith("RPC") || kind !== "read" || isSwept(target)) return false;
   const written = population?.tablesOf(qualified(target), "written");
-  return written?.some((table) => !isSwept(table)) ?? true;
+  return !staging.due || (written?.some((table) => !isSwept(table)) ?? true);
 }
 
 function untriedIn({ effects }: Tried): Effect[] {

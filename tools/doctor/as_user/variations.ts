@@ -30,6 +30,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       fewerInputs,
       otherVariants,
       asSeeded,
+      afterCoolDown,
       inLists,
       asGuest,
       guessingRight,
@@ -146,6 +147,16 @@ function asSeeded(tried: Tried): Attempt[] {
       kind === "read" && outcome === "untried"
     )
     ? [{ ...tried, staging: { ...tried.staging, asSeeded: true } }]
+    : [];
+}
+
+/** The users' rows were all made just now, which a function may take for a request that came too soon. */
+function afterCoolDown(tried: Tried): Attempt[] {
+  const { answer, effects, staging } = tried;
+  const isTooSoon = answer.status === 429 ||
+    answer.text.length < 300 && soundsLike("tooSoon", answer.text);
+  return isTooSoon && effects.some(({ outcome }) => outcome === "found")
+    ? [{ ...tried, staging: { ...staging, aged: true } }]
     : [];
 }
 

@@ -127,8 +127,9 @@ async function serveTable(asking: Asking): Promise<Reading> {
       );
     }
   }
+  if (staging?.aged && verb === "reads") await ageRows(backend, [table]);
   let served = await backend.serve(visit, role);
-  const arranged = mayArrange && !staging.asSeeded &&
+  const arranged = mayArrange && !staging.asSeeded && !staging.aged &&
     outcomeOf(served, role) === "empty" &&
     await meetFilters(backend, filters, visit, hints);
   if (arranged) served = await backend.serve(visit, role);
@@ -190,11 +191,15 @@ async function serveRpc(asking: Asking): Promise<Reading> {
     ...Object.fromEntries(visit.url.searchParams),
     ...sentRows(visit)[0],
   };
+  const { population } = await backend.open() ?? {};
   const isJob = visit.staging && role === "service_role" &&
     Object.values(given).every((value) => typeof value !== "string");
   if (
     isJob && served?.wrote === false &&
-    await ageRows(backend, `${schema}.${name}`)
+    await ageRows(
+      backend,
+      population?.tablesOf(`${schema}.${name}`, "written") ?? [],
+    )
   ) served = await backend.serve(visit, role);
   const landings = landingsOf(given, `${schema}.${name}`, "argument");
   const goOn = soundsLike("limit", name)

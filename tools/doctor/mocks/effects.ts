@@ -57,6 +57,8 @@ export interface Staging {
   readonly published?: boolean;
   /** Whether what a job looks for is taken to be there, though no row could be put in that state. */
   readonly due?: boolean;
+  /** Whether the other user's rows were made long ago, so that no cool-down holds. */
+  readonly aged?: boolean;
   /** Whether the caller gives a token from a row of their own. */
   readonly ownSecret?: boolean;
   /** For a request that no app would send, the kind of fault that it looks for. */

@@ -177,14 +177,13 @@ function isLabel(table: Relation, column: Column): boolean {
     );
 }
 
-/** Makes the other user's rows old, in the tables that a routine writes. Returns whether there were any. */
+/** Makes the other user's rows old, in these tables. Returns whether there were any. */
 export async function ageRows(
   backend: Backend,
-  routine: string,
+  tables: readonly string[],
 ): Promise<boolean> {
-  const { population } = await backend.open() ?? {};
   let changed = false;
-  for (const table of population?.tablesOf(routine, "written") ?? []) {
+  for (const table of tables) {
     changed = await arrange(backend, table, ({ owner, values }) =>
       owner !== "other" ? undefined : Object.fromEntries(
         Object.entries(values).filter(([, value]) =>
@@ -234,7 +233,8 @@ async function arrange(
   valuesFor: (row: Row) => Values | undefined,
 ): Promise<boolean> {
   const { population, scratch } = await backend.open() ?? {};
-  if (!population || !scratch || isSwept(table)) return false;
+  if (!population || !scratch) return false;
+  if (isSwept(table) && !backend.staging?.aged) return false;
   for (
     const row of population.reach.rows.of(table, "other").concat(
       population.reach.rows.of(table, "nobody").filter(({ madeBy }) =>

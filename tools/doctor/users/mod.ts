@@ -62,10 +62,27 @@ export async function populate(
     return gains.length > 0;
   });
   await database.postgres.exec("truncate keygate_doctor.changes");
-  return new Population(seeder, reach, {
-    caller: await reach.baseline("caller"),
-    anon: await reach.baseline("anon"),
-  }, broken);
+  return new Population(
+    seeder,
+    reach,
+    {
+      caller: await reach.baseline("caller"),
+      anon: await reach.baseline("anon"),
+    },
+    broken,
+    lostWritePolicies(database, schema),
+  );
+}
+
+/** The tables that no migration makes, although one has a policy by which somebody writes to them. */
+function lostWritePolicies({ skipped }: Database, schema: Schema): Set<string> {
+  return new Set(
+    skipped.flatMap(({ source: { creates, text } }) =>
+      creates?.kind === "policy" && !/\bfor\s+(select|delete)\b/i.test(text)
+        ? `${creates.schema ?? "public"}.${creates.table}`
+        : []
+    ).filter((id) => !schema.relations.has(id)),
+  );
 }
 
 /** The two users' rows, and the judge of what a call does to them. Tables are `schema.name`, with no quotes. */
@@ -84,6 +101,8 @@ export class Population {
     readonly baselines: Record<As, Baseline>,
     /** Tables whose policies or triggers have failed so far, with the error. */
     readonly broken: ReadonlyMap<string, string>,
+    /** Tables that are missing, and that users may be able to write. */
+    readonly missingButWritable: ReadonlySet<string>,
   ) {
     this.#seeder = seeder;
     this.schema = reach.rows.schema;

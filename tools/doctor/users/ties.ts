@@ -107,8 +107,7 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
 
   const tied = new Set([USERS, FILES]);
   // A team has no user's id in it. It is its members', unless it is there for all to read.
-  const isPrivate = ({ filled, policies }: Relation): boolean =>
-    !filled &&
+  const isPrivate = ({ policies }: Relation): boolean =>
     !policies.some(({ covers, using }) =>
       covers.includes("authenticated select") && alwaysHolds(using)
     );

@@ -127,7 +127,9 @@ export function createApi(
         : await answerStorage(exchange, sizeLimit);
       // Auth writes on some refusals too, as when it ends a session whose token was used twice.
       const keep = !fault && (response.status < 400 || service === "auth");
-      const isRead = nested && isData && request.method === "GET";
+      // A read makes the transaction read-only, and only its end undoes that.
+      const isRead = nested && isData &&
+        ["GET", "HEAD"].includes(request.method);
       await engine.exec(
         keep && !isRead ? `${nested ? "" : "commit;"} ${RESET_SETTINGS}` : undo,
       );
