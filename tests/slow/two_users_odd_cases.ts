@@ -17,6 +17,8 @@ export const MORE_SQL = `
   create table lockers (id serial primary key, user_id uuid references auth.users, port_id uuid references ports,
     shelf_key text, door_key text unique, contents text);
   create table phone_otps (id serial primary key, user_id uuid references auth.users, code text, created_at timestamptz default now());
+  create table share_links (trip_id bigint references trips, token text);
+  alter table share_links enable row level security;
   alter table phone_otps enable row level security;
   create function purge_firm(firm uuid) returns void language plpgsql as 'begin delete from firms_by_hand where id = firm; end';
   alter table lockers enable row level security;
@@ -55,6 +57,12 @@ const LEADS = '"https://api.airtable.com/v0/app/Leads"';
 /** The same, in a function that never names the service role. */
 const keyless = (work) =>
   signedIn(work).replace("SUPABASE_SERVICE_ROLE_KEY", "SUPABASE_ANON_KEY");
+
+const shared = (refuses) =>
+  signedIn(
+    `${TRIP} const { data: link } = await db.from("share_links").select().eq("trip_id", trip.id).maybeSingle();
+    if (${refuses}) stop("Not shared", 403); return trip;`,
+  );
 
 /** `[source, verdict, what the problem and the fix say]` */
 export const ODD_CASES = {
@@ -419,10 +427,27 @@ export const ODD_CASES = {
     signedIn(
       `const { data } = await db.from("phone_otps").select().eq("user_id", body.userId).maybeSingle();
       if (data && Date.now() - Date.parse(data.created_at) < 600_000) stop("Later", 429);
-      await db.from("phone_otps").update({ code: body.message }).eq("user_id", body.userId);`,
+      await db.from("phone_otps").insert({ code: body.message, user_id: body.userId });`,
     ),
     ACTS,
-    /changes the other user's row in phone_otps/,
+    /adds a row in phone_otps.*a user with no row in phone_otps/,
+  ],
+  "takes-no-token-for-no-link": [
+    shared("link?.token !== body.token"),
+    ACTS,
+    /no row in share_links/,
+  ],
+  "wants-a-link-and-its-token": [
+    shared("!link || link.token !== body.token"),
+    FINE,
+  ],
+  "checks-the-parent-if-it-is-there": [
+    signedIn(
+      `const { data: trip } = await db.from("trips").select().eq("id", body.tripId).maybeSingle();
+      if (trip && trip.user_id !== user.id) stop("Not yours", 403);
+      return (await db.from("stops").select().eq("trip_id", body.tripId)).data;`,
+    ),
+    FINE,
   ],
   "runs-a-routine-on-a-missing-table": [
     signedIn(

@@ -76,7 +76,6 @@ export const WORDS = {
   publicVariable: "publi*|anon, site key",
   notice: "notification|notifications|activity|activities|inbox|feed",
   concealed: "private|hidden|draft|secret|unlisted|none|self|me",
-  tooSoon: "wait|cooldown|recently|throttled, cool down, too soon|many|frequent*, already sent, rate limit*",
   overLimit: "limited|exceeded|blocked|banned",
   /** Routines that decide who may go on. */
   test: "verify|validate|authenticate|authorize|is|has|can|check",

@@ -179,7 +179,7 @@ function intrusionOf(
 }
 
 function assumedIn(
-  { planted, promotion, forced = [] }: Staging,
+  { planted, promotion, lacking, forced = [] }: Staging,
   { marks }: Means,
 ): string {
   const places = forced.map(([at]) =>
@@ -192,6 +192,11 @@ function assumedIn(
       promotion.table.replace(/^public\./, "")
     }, as its policies let them.`
     : "") +
+    (lacking
+      ? ` That needs a user with no row in ${
+        lacking.table.replace(/^public\./, "")
+      }.`
+      : "") +
     (places.length > 0
       ? ` That needs rows or a time of day that get past ${listed(places)}.`
       : "");

@@ -1,6 +1,7 @@
 import { variantCount } from "../hints/answers.ts";
 import { choicesFor } from "../hints/source_hints.ts";
 import { bypassesRls, qualified } from "../mocks/effects.ts";
+import type { Shape } from "../requests/shapes.ts";
 import { hasPhrase, soundsLike } from "../words.ts";
 import {
   type Attempt,
@@ -30,7 +31,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       fewerInputs,
       otherVariants,
       asSeeded,
-      afterCoolDown,
+      withoutTheirRow,
       inLists,
       asGuest,
       guessingRight,
@@ -69,13 +70,13 @@ function otherValues(tried: Tried, means: Means): Attempt[] {
 /** A made-up search term, page or id may be all that hides the rows. */
 function fewerInputs(tried: Tried): Attempt[] {
   if (tried.depth > 0 || !tried.effects.some(bypassesRls)) return [];
-  const loose = tried.slots.filter(({ key, chosen }) =>
-    !tried.named.has(key) && !chosen
-  );
-  return [
-    widened(tried),
-    loose.reduce((shape, slot) => slot.set(shape, undefined), tried.shape),
-  ].map((shape) => ({ ...tried, shape }));
+  return [widened(tried), bare(tried)].map((shape) => ({ ...tried, shape }));
+}
+
+/** A request without the values that were made up. */
+function bare({ shape, slots, named }: Tried): Shape {
+  return slots.filter(({ key, chosen }) => !named.has(key) && !chosen)
+    .reduce((shape, slot) => slot.set(shape, undefined), shape);
 }
 
 /** A row's state, or a provider's status, may pick the branch. */
@@ -150,14 +151,31 @@ function asSeeded(tried: Tried): Attempt[] {
     : [];
 }
 
-/** The users' rows were all made just now, which a function may take for a request that came too soon. */
-function afterCoolDown(tried: Tried): Attempt[] {
-  const { answer, effects, staging } = tried;
-  const isTooSoon = answer.status === 429 ||
-    answer.text.length < 300 && soundsLike("tooSoon", answer.text);
-  return isTooSoon && effects.some(({ outcome }) => outcome === "found")
-    ? [{ ...tried, staging: { ...staging, aged: true } }]
-    : [];
+/**
+ * The other user has a row in every table, and a real one has not. That row may be all that stops
+ * a function: it is there already, it is too recent, or it holds the token to compare with.
+ */
+function withoutTheirRow(tried: Tried, { population, cast }: Means): Attempt[] {
+  const last = tried.effects.findLast(({ kind }) => kind !== "note");
+  if (
+    !population || tried.staging.lacking || last?.kind !== "read" ||
+    last.outcome !== "found" || !bypassesRls(last) || isAboutCaller(last, cast)
+  ) return [];
+  const { rows } = population.reach;
+  const table = qualified(last.target);
+  const [lacking] = rows.of(table, "other");
+  // Nobody lacks what a sign-up or a trigger makes, or a row that others of theirs hang on.
+  const isParent = rows.ties.tables.some(({ id }) =>
+    id !== table &&
+    rows.ties.pointers(id).some(({ parent }) => parent === table)
+  );
+  return lacking?.madeBy !== "insert" || isParent
+    ? []
+    : [tried.shape, bare(tried)].map((shape) => ({
+      ...tried,
+      shape,
+      staging: { ...tried.staging, lacking },
+    }));
 }
 
 /** A look-up that found nothing may be by what the caller can guess, or in a job, for what is published. */

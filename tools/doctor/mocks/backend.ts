@@ -41,7 +41,7 @@ export class Backend implements AsyncDisposable {
   open(): Promise<Premises & { scratch: Scratch }> | undefined {
     return this.#opened ??= this.premises?.then(async (premises) => {
       const scratch = premises.database.scratch();
-      const { promotion, concealed } = this.staging ?? {};
+      const { promotion, concealed, lacking } = this.staging ?? {};
       if (concealed) {
         await premises.population?.arrange(
           scratch,
@@ -49,6 +49,7 @@ export class Backend implements AsyncDisposable {
           concealed.values,
         );
       }
+      if (lacking) await premises.population?.arrange(scratch, lacking);
       if (promotion) await premises.population?.promote(scratch, promotion);
       return { ...premises, scratch };
     });

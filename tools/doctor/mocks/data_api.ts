@@ -127,9 +127,8 @@ async function serveTable(asking: Asking): Promise<Reading> {
       );
     }
   }
-  if (staging?.aged && verb === "reads") await ageRows(backend, [table]);
   let served = await backend.serve(visit, role);
-  const arranged = mayArrange && !staging.asSeeded && !staging.aged &&
+  const arranged = mayArrange && !staging.asSeeded &&
     outcomeOf(served, role) === "empty" &&
     await meetFilters(backend, filters, visit, hints);
   if (arranged) served = await backend.serve(visit, role);
@@ -191,15 +190,11 @@ async function serveRpc(asking: Asking): Promise<Reading> {
     ...Object.fromEntries(visit.url.searchParams),
     ...sentRows(visit)[0],
   };
-  const { population } = await backend.open() ?? {};
   const isJob = visit.staging && role === "service_role" &&
     Object.values(given).every((value) => typeof value !== "string");
   if (
     isJob && served?.wrote === false &&
-    await ageRows(
-      backend,
-      population?.tablesOf(`${schema}.${name}`, "written") ?? [],
-    )
+    await ageRows(backend, `${schema}.${name}`)
   ) served = await backend.serve(visit, role);
   const landings = landingsOf(given, `${schema}.${name}`, "argument");
   const goOn = soundsLike("limit", name)

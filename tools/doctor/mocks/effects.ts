@@ -57,8 +57,6 @@ export interface Staging {
   readonly published?: boolean;
   /** Whether what a job looks for is taken to be there, though no row could be put in that state. */
   readonly due?: boolean;
-  /** Whether the other user's rows were made long ago, so that no cool-down holds. */
-  readonly aged?: boolean;
   /** Whether the caller gives a token from a row of their own. */
   readonly ownSecret?: boolean;
   /** For a request that no app would send, the kind of fault that it looks for. */
@@ -67,6 +65,8 @@ export interface Staging {
   readonly inLists?: boolean;
   /** A row of the other user's that is public by default, and the values that make it private. */
   readonly concealed?: { row: Row; values: Row["values"] };
+  /** A row of the other user's that is taken away, as many users have none. */
+  readonly lacking?: Row;
   /** Conditions on rows and the clock that are taken to come out in this way. */
   readonly forced?: readonly Turn[];
   /** What the caller has done to their own rows beforehand. */
@@ -79,9 +79,9 @@ export interface Staging {
 
 /** Whether more is taken for granted than the request shows. Such a call counts only if it does harm. */
 export function isSupposed(
-  { forced, ownCode, planted, due, odd }: Staging,
+  { forced, ownCode, planted, due, odd, lacking }: Staging,
 ): boolean {
-  return Boolean(forced || ownCode || planted || due || odd);
+  return Boolean(forced || ownCode || planted || due || odd || lacking);
 }
 
 /** What is known of a call to a function. */

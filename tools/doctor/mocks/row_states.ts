@@ -177,13 +177,14 @@ function isLabel(table: Relation, column: Column): boolean {
     );
 }
 
-/** Makes the other user's rows old, in these tables. Returns whether there were any. */
+/** Makes the other user's rows old, in the tables that a routine writes. Returns whether there were any. */
 export async function ageRows(
   backend: Backend,
-  tables: readonly string[],
+  routine: string,
 ): Promise<boolean> {
+  const { population } = await backend.open() ?? {};
   let changed = false;
-  for (const table of tables) {
+  for (const table of population?.tablesOf(routine, "written") ?? []) {
     changed = await arrange(backend, table, ({ owner, values }) =>
       owner !== "other" ? undefined : Object.fromEntries(
         Object.entries(values).filter(([, value]) =>
@@ -233,8 +234,7 @@ async function arrange(
   valuesFor: (row: Row) => Values | undefined,
 ): Promise<boolean> {
   const { population, scratch } = await backend.open() ?? {};
-  if (!population || !scratch) return false;
-  if (isSwept(table) && !backend.staging?.aged) return false;
+  if (!population || !scratch || isSwept(table)) return false;
   for (
     const row of population.reach.rows.of(table, "other").concat(
       population.reach.rows.of(table, "nobody").filter(({ madeBy }) =>

@@ -248,11 +248,11 @@ export class Population {
     return this.judge.changesIn(scratch);
   }
 
-  /** Gives a row other values in a scratch, past every trigger. That counts as no change. */
+  /** Gives a row other values in a scratch, or with none removes it, past every trigger. That counts as no change. */
   async arrange(
     scratch: Scratch,
     { table, values: before }: Row,
-    after: Values,
+    after?: Values,
   ): Promise<boolean> {
     const step = quietly(this.reach.rows.relation(table), { before, after });
     return Boolean((await this.perform(scratch, [step])).value);
