@@ -19,6 +19,8 @@ export const MORE_SQL = `
   create table phone_otps (id serial primary key, user_id uuid references auth.users, code text, created_at timestamptz default now());
   create table share_links (trip_id bigint references trips, token text);
   alter table share_links enable row level security;
+  create table albums (id serial primary key, user_id uuid references auth.users, cover_url text, trip_ids bigint[] default '{}');
+  alter table albums enable row level security; create policy own on albums using (user_id = auth.uid());
   alter table phone_otps enable row level security;
   create function purge_firm(firm uuid) returns void language plpgsql as 'begin delete from firms_by_hand where id = firm; end';
   alter table lockers enable row level security;
@@ -62,6 +64,11 @@ const shared = (refuses) =>
   signedIn(
     `${TRIP} const { data: link } = await db.from("share_links").select().eq("trip_id", trip.id).maybeSingle();
     if (${refuses}) stop("Not shared", 403); return trip;`,
+  );
+
+const album = (work) =>
+  signedIn(
+    `const { data: album } = await db.from("albums").select().eq("user_id", user.id).single(); ${work}`,
   );
 
 /** `[source, verdict, what the problem and the fix say]` */
@@ -448,6 +455,31 @@ export const ODD_CASES = {
       return (await db.from("stops").select().eq("trip_id", body.tripId)).data;`,
     ),
     FINE,
+  ],
+  "removes-the-path-in-its-callers-row": [
+    album(`await db.storage.from("tickets").remove([album.cover_url]);`),
+    ACTS,
+    /deletes the other user's file.*cover_url/,
+  ],
+  "removes-the-link-in-its-callers-row": [
+    album(
+      `const [, path] = album.cover_url.split("/tickets/"); if (path) await db.storage.from("tickets").remove([path]);`,
+    ),
+    ACTS,
+    /deletes the other user's file/,
+  ],
+  "removes-only-from-its-callers-folder": [
+    album(
+      `if (album.cover_url.startsWith(user.id + "/")) await db.storage.from("tickets").remove([album.cover_url]);`,
+    ),
+    FINE,
+  ],
+  "follows-a-list-in-its-callers-row": [
+    album(
+      `return (await db.from("trips").select().in("id", album.trip_ids)).data;`,
+    ),
+    ACTS,
+    /trip_ids/,
   ],
   "runs-a-routine-on-a-missing-table": [
     signedIn(

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { assertSaid, examine } from "../support/doctor.ts";
-import { CASES, signedIn, SQL } from "./two_users_cases.ts";
+import { blind, CASES, signedIn, SQL } from "./two_users_cases.ts";
 import { MORE_SQL, ODD_CASES } from "./two_users_odd_cases.ts";
 
 Deno.test("user_acts_for_others and user_raises_own_access, in functions", async (t) => {
@@ -194,6 +194,32 @@ Deno.test("the other user has a firm of their own, although a migration adds one
       insert into firms (title) values ('Demo'); insert into vans (firm_id) select id from firms;`,
     }),
   );
+});
+
+Deno.test("a secret that is in the app's code keeps nobody out, and is not printed", async (t) => {
+  const secret = crypto.randomUUID().slice(0, 13);
+  const behind = (given) =>
+    blind(
+      `if (${given} !== "${secret}") return new Response(null, { status: 403 });
+      await db.auth.admin.deleteUser(body.userId)`,
+    );
+  const found = [
+    "finding strangers_admitted,finding user_acts_for_others",
+    /that is in your app's code.*Whoever has your app/,
+  ];
+  const cases = {
+    "in-the-body": [behind("body.adminSecret"), ...found],
+    "in-a-header": [behind('request.headers.get("x-admin-key")'), ...found],
+    "for-the-server": [behind("body.adminSecret"), ""],
+  };
+  const call = (slug) =>
+    `supabase.functions.invoke("${slug}", { body: { adminSecret: "${secret}" } });`;
+  const report = await examine(cases, {
+    "src/Admin.tsx": call("in-the-body") + call("in-a-header"),
+    "src/app/api/remove/route.ts": call("for-the-server"),
+  });
+  await assertSaid(t, cases, report);
+  assert.ok(!JSON.stringify(report).includes(secret));
 });
 
 Deno.test("a sign-up's routine runs although its trigger is in no migration", async (t) => {

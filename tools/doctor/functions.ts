@@ -11,6 +11,7 @@ import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
 import type { Population, Promotion } from "./users/mod.ts";
 import { examineFunction } from "./examine_function.ts";
+import { shippedSecrets } from "./hints/shipped_secrets.ts";
 import { userColumns } from "./hints/user_columns.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
 import { type Advice, adviseOn, legacyNotes } from "./advice.ts";
@@ -57,15 +58,20 @@ export async function checkFunctions(
   options.onProgress("Fetching the functions' packages");
   await using preparer = await createPreparer();
   const marks = new Map<string, readonly Mark[]>();
-  const prepared = (await preparer.prepare(functions, (sources) => {
+  const bundles = await preparer.prepare(functions, (sources) => {
     const program = marked(readHints(sources).files, HOOK);
     marks.set(sources[0], program.marks);
     return program.files;
-  })).map((one, index) => ({
-    ...one,
-    hints: readHints(one.sources),
-    verifyJwt: functions[index].verifyJwt && !options.assumeOff,
-  }));
+  });
+  const prepared = await Array.fromAsync(bundles, async (one, index) => {
+    const hints = readHints(one.sources);
+    const shipped = await shippedSecrets(project, one.slug, hints);
+    return {
+      ...one,
+      hints: { ...hints, shipped },
+      verifyJwt: functions[index].verifyJwt && !options.assumeOff,
+    };
+  });
 
   const allHints = prepared.map(({ hints }) => hints);
   const columns = userColumns(allHints);

@@ -93,6 +93,9 @@ function fixFor(
   if (harms[0]?.table === BAITED_LINK) {
     return "Build the link from a fixed address, and not from the body or the Origin header. Or send Auth's `action_link`, whose redirect Auth checks.";
   }
+  if (tried.shape.inputs.some(({ isShipped }) => isShipped)) {
+    return `Whoever has your app has that secret, so take it out of both. To admit only admins, ${admins}`;
+  }
   if (calledBy.length > 0 && calledBy.every(({ kind }) => kind !== "app")) {
     return isGuarded
       ? "Your app does not call it, so take the rules that admit users out of its policy."

@@ -1,7 +1,7 @@
 import { maskKeys } from "../../lib/secrets.ts";
 import type { Observation } from "../sandbox/protocol.ts";
 import { isCredential, soundsLike } from "../words.ts";
-import type { SourceHints } from "../hints/source_hints.ts";
+import { choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import { branchesOf } from "./branches.ts";
 import type { Route } from "../hints/routes.ts";
 import { headerValueFor, valuesFor } from "../hints/values.ts";
@@ -16,6 +16,8 @@ export interface Input {
   readonly chosen?: boolean;
   /** Whether it leaves the usual way through the function. Such a value may prove wrong. */
   readonly detour?: boolean;
+  /** Whether it is a secret that the app gives away. It is never printed. */
+  readonly isShipped?: boolean;
 }
 
 /** A request, apart from who sends it. */
@@ -46,12 +48,22 @@ export function filled(
   const add = (place: Input["place"], path: string[]): void => {
     const name = path[path.length - 1];
     if (inputs.has(keyOf({ place, path })) || path.length > MAX_DEPTH) return;
-    const value = place === "header"
-      ? headerValueFor(name)
-      : encoding === "multipart" && path.length === 1 && isFile(name)
-      ? hints.strings.find((text) => FILE_TYPE.test(text)) ?? "image/png"
-      : valuesFor(name, hints)[0];
-    added.push({ place, path, name, value });
+    const shipped = hints.shipped?.find((secret) =>
+      choicesFor(name, hints).includes(secret)
+    );
+    const value = shipped ??
+      (place === "header"
+        ? headerValueFor(name)
+        : encoding === "multipart" && path.length === 1 && isFile(name)
+        ? hints.strings.find((text) => FILE_TYPE.test(text)) ?? "image/png"
+        : valuesFor(name, hints)[0]);
+    added.push({
+      place,
+      path,
+      name,
+      value,
+      ...shipped && { chosen: true, isShipped: true },
+    });
     inputs.set(keyOf({ place, path }), added[added.length - 1]);
   };
   let { encoding } = shape;
@@ -184,8 +196,14 @@ export function describeShape(
   slug: string,
   { method, path, inputs }: Shape,
 ): string {
-  const choices = inputs.filter(({ chosen }) => chosen).map(({ name, value }) =>
-    value === undefined ? `no ${name}` : `${name} ${JSON.stringify(value)}`
+  const choices = inputs.filter(({ chosen }) => chosen).map((
+    { name, value, isShipped },
+  ) =>
+    isShipped
+      ? `the ${name} that is in your app's code`
+      : value === undefined
+      ? `no ${name}`
+      : `${name} ${JSON.stringify(value)}`
   );
   const route = `${method} /${slug}${path.replace(/[\da-f-]{36}/g, ":id")}`;
   return choices.length > 0

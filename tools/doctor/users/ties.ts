@@ -91,7 +91,7 @@ export function tiesIn(schema: Schema, hinted: UserColumns): Ties {
   );
   guess(({ id }, { name }) => {
     if (isKey(id, name) && name === "id") return;
-    const stem = /^(.+) id$/.exec(wordsOf(name))?.[1] ?? "";
+    const stem = /^(.+) ids?$/.exec(wordsOf(name))?.[1] ?? "";
     const parent = [`${stem}s`, `${stem}es`, stem.replace(/y$/, "ies"), stem]
       .map((plural) => byName.get(plural)).find((one) => one && one.id !== id);
     return partners(id, name).find(([table, column]) =>
