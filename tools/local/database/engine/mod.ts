@@ -10,16 +10,6 @@ import {
   TIMED_OUT,
 } from "./protocol.ts";
 
-const V8_FLAGS = [
-  // PGlite does not check its own depth, so the stack's size is what limits recursion in SQL.
-  "--stack-size=3000",
-  // Without these, to optimize Postgres's code costs a large project over 300 MB.
-  "--wasm-num-compilation-tasks=1",
-  "--no-wasm-inlining",
-  "--no-wasm-loop-unrolling",
-  "--no-wasm-loop-peeling",
-];
-
 /** An error that Postgres raised. The database is unharmed. */
 export class SqlError extends Error implements Fault {
   readonly code?: string;
@@ -70,7 +60,9 @@ export class Engine implements Sql {
       args: [
         ...["run", "--quiet", "--no-config", "--no-lock", "--no-prompt"],
         "--allow-read",
-        `--v8-flags=${V8_FLAGS}`,
+        // To optimize Postgres's code costs a large project over 300 MB. And PGlite does not
+        // check its own depth, so the stack's size is what limits recursion in SQL.
+        "--v8-flags=--liftoff-only,--stack-size=3000",
         fileURLToPath(new URL("main.ts", import.meta.url)),
       ],
       env: { DENO_NO_PACKAGE_JSON: "1", NO_COLOR: "1" },
