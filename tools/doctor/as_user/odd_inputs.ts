@@ -1,6 +1,6 @@
 // No app sends these, so a function's author may not have thought of them. Each counts only if it does harm.
 import { choicesFor } from "../hints/source_hints.ts";
-import { LINK } from "../hints/values.ts";
+import { CALLERS_SITE } from "../hints/values.ts";
 import { ACCOUNTS } from "../mocks/auth.ts";
 import {
   bypassesRls,
@@ -41,7 +41,7 @@ export function withOddInputs(tried: Tried, means: Means): Attempt[] {
 export function fromAnotherSite(tried: Tried): Attempt[] {
   const { shape, staging, answer, effects } = tried;
   if (effects.every(({ target }) => target !== ACCOUNTS)) return [];
-  const site = { value: new URL(LINK).origin, chosen: true, detour: true };
+  const site = { value: CALLERS_SITE, chosen: true, detour: true };
   return ["origin", "referer"].filter((name) =>
     answer.asked.headers.includes(name)
   ).map((name) => ({

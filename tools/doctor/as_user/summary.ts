@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { listed } from "../database/sentences.ts";
 import { ID } from "../hints/values.ts";
-import type { Effect, Staging } from "../mocks/effects.ts";
+import { type Effect, type Staging, unqualified } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
 import type { Harm, Promotion } from "../users/mod.ts";
 import { soundsLike } from "../words.ts";
@@ -151,7 +151,7 @@ function intrusionOf(
       ? "file"
       : use === "argument"
       ? "row"
-      : `${table.replace(/^public\./, "")}.${column}`;
+      : `${unqualified(table)}.${column}`;
     const isNobodys = !isUser && use !== "argument" &&
       population?.reach.rows.of(table, "nobody").length;
     return [{
@@ -189,13 +189,11 @@ function assumedIn(
     ? ` They first put the other user's ${
       Object.keys(promotion.values)
     } in a row of their own in ${
-      promotion.table.replace(/^public\./, "")
+      unqualified(promotion.table)
     }, as its policies let them.`
     : "") +
     (lacking
-      ? ` That needs a user with no row in ${
-        lacking.table.replace(/^public\./, "")
-      }.`
+      ? ` That needs a user with no row in ${unqualified(lacking.table)}.`
       : "") +
     (places.length > 0
       ? ` That needs rows or a time of day that get past ${listed(places)}.`

@@ -103,8 +103,9 @@ function mayWrite(
   { population }: Means,
 ): boolean {
   if (!verb.endsWith("RPC") || kind !== "read" || isSwept(target)) return false;
+  if (!staging.due) return true;
   const written = population?.tablesOf(qualified(target), "written");
-  return !staging.due || (written?.some((table) => !isSwept(table)) ?? true);
+  return written?.some((table) => !isSwept(table)) ?? true;
 }
 
 function untriedIn({ effects }: Tried): Effect[] {

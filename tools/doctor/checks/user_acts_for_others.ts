@@ -3,7 +3,7 @@ import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
 import type { FunctionEvidence } from "../function_evidence.ts";
-import { describe } from "../mocks/effects.ts";
+import { describe, unqualified } from "../mocks/effects.ts";
 import { type Harm, levelFor } from "../users/mod.ts";
 import { FILES, USERS } from "../users/ties.ts";
 import type { Check } from "./check.ts";
@@ -51,7 +51,7 @@ function inWords(
     (alike) => {
       const [{ kind, by = "answer" }] = alike;
       const things = listed(alike.map(({ table, columns, ofNobody }) => {
-        const row = `row in ${table.replace(/^public\./, "")}`;
+        const row = `row in ${unqualified(table)}`;
         const which = columns.length > 0 && table !== FILES
           ? ` (${listed(columns)})`
           : "";

@@ -1,6 +1,6 @@
 import { unverifiedClaims } from "../../../shared/lib/values.ts";
 import { sign } from "../../local/gateway/keys.ts";
-import { HEADER_ID, LINK } from "../hints/values.ts";
+import { CALLERS_SITE, HEADER_ID } from "../hints/values.ts";
 import { type Cast, credentialsIn } from "../mocks/credentials.ts";
 import type { Circumstances, Effect } from "../mocks/effects.ts";
 import type { Mocks } from "../mocks/mod.ts";
@@ -140,8 +140,10 @@ function revealed(
   { keys }: Cast,
   own: readonly string[],
 ): Effect[] {
-  const { origin } = new URL(LINK);
-  const given = [text, ...sentOut.filter((one) => one.startsWith(origin))];
+  const given = [
+    text,
+    ...sentOut.filter((one) => one.startsWith(CALLERS_SITE)),
+  ];
   const secrets = [
     ...[keys.serviceRole, keys.secret.default].map((
       key,

@@ -15,7 +15,9 @@ export const HEADER_ID = ID.replaceAll("1", "3");
 const MAX_SETS = 4;
 const OTHER_ID = ID.replaceAll("1", "5");
 export const EMAIL = "caller@example.com";
-export const LINK = "https://caller.invalid/file.png";
+/** A site of the caller's own. */
+export const CALLERS_SITE = "https://caller.invalid";
+export const LINK = `${CALLERS_SITE}/file.png`;
 const PHONE = "+12025550100";
 export const TEXT = "Some words from the doctor";
 /** A PNG of one pixel, padded since some functions want a least size. */

@@ -126,6 +126,11 @@ export function qualified(name: string): string {
   return name.includes(".") ? name : `public.${name}`;
 }
 
+/** The other way round, as reports name a table. */
+export function unqualified(name: string): string {
+  return name.replace(/^public\./, "");
+}
+
 /** Whether a value is this input, or has it in it. A short one could be in anything. */
 export function holds(value: string, input: string): boolean {
   return value === input || input.length > 7 && value.includes(input);

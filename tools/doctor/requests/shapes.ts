@@ -4,7 +4,7 @@ import { isCredential, soundsLike } from "../words.ts";
 import { choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import { branchesOf } from "./branches.ts";
 import type { Route } from "../hints/routes.ts";
-import { headerValueFor, valuesFor } from "../hints/values.ts";
+import { CALLERS_SITE, headerValueFor, valuesFor } from "../hints/values.ts";
 
 /** One thing that a request carries. */
 export interface Input {
@@ -128,7 +128,7 @@ function withOrigins(
   if (!refusal) return [];
   const origins = [...Object.values(refusal.madeUp), ...hints.strings]
     .filter((text) => /^https?:\/\/[\w.:-]+$/.test(text));
-  return [...origins.slice(0, 4), "https://caller.invalid"].map((value) =>
+  return [...origins.slice(0, 4), CALLERS_SITE].map((value) =>
     withHeader(shape, "origin", { value })
   );
 }
