@@ -196,7 +196,7 @@ Deno.test("the other user has a firm of their own, although a migration adds one
   );
 });
 
-Deno.test("a secret that is in the app's code keeps nobody out, and is not printed", async (t) => {
+Deno.test("a secret that is in the app's code keeps nobody out, and is neither sent nor printed", async (t) => {
   const secret = crypto.randomUUID().slice(0, 13);
   const behind = (given) =>
     blind(
@@ -210,12 +210,21 @@ Deno.test("a secret that is in the app's code keeps nobody out, and is not print
   const cases = {
     "in-the-body": [behind("body.adminSecret"), ...found],
     "in-a-header": [behind('request.headers.get("x-admin-key")'), ...found],
+    "echoes-it": [
+      blind(
+        `if (body.adminSecret !== "${secret}") return new Response(null, { status: 403 });
+        return new Response("No luck with " + body.adminSecret, { status: 500 })`,
+      ),
+      "unchecked",
+      /No luck with q+0/,
+    ],
     "for-the-server": [behind("body.adminSecret"), ""],
   };
   const call = (slug) =>
     `supabase.functions.invoke("${slug}", { body: { adminSecret: "${secret}" } });`;
   const report = await examine(cases, {
-    "src/Admin.tsx": call("in-the-body") + call("in-a-header"),
+    "src/Admin.tsx": call("in-the-body") + call("in-a-header") +
+      call("echoes-it"),
     "src/app/api/remove/route.ts": call("for-the-server"),
   });
   await assertSaid(t, cases, report);

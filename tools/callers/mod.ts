@@ -32,13 +32,14 @@ export async function findCallers(
   project: Project,
   functions: readonly Known[],
   database: Promise<Database> | undefined,
+  opened?: Repository,
 ): Promise<Map<string, Call[]>> {
   // The config may name a function anything, and these go into patterns.
   const slugs = [...new Set(functions.map(({ slug }) => slug))].filter((slug) =>
     SLUG.test(slug)
   );
   if (slugs.length === 0) return new Map();
-  const repository = await Repository.open(project);
+  const repository = opened ?? await Repository.open(project);
   const users = new Map<string, string[]>();
   for (const { slug, files } of functions) {
     for (const path of files.keys().map(slashed)) {

@@ -1,8 +1,8 @@
 import { fixFor, propose } from "../callers/advice.ts";
 import type { Call, Credential } from "../callers/call.ts";
 import { findCallers, type Known } from "../callers/mod.ts";
+import type { Repository } from "../callers/repository.ts";
 import type { Database } from "../local/database/mod.ts";
-import type { Project } from "../project/mod.ts";
 import { legacyOnly } from "./checks/legacy_key_only.ts";
 import type { Examined } from "./function_evidence.ts";
 
@@ -18,11 +18,17 @@ export interface Advice {
 
 /** The advice for each function, in the same order. */
 export async function adviseOn(
-  project: Project,
+  repository: Repository,
   database: Promise<Database> | undefined,
   examined: readonly Examined[],
 ): Promise<Advice[]> {
-  const callers = await findCallers(project, examined.map(known), database);
+  const { project } = repository;
+  const callers = await findCallers(
+    project,
+    examined.map(known),
+    database,
+    repository,
+  );
   const bearerOnly = [...callers.values()].flat().filter(({ bearer }) =>
     bearer
   );

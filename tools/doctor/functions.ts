@@ -1,17 +1,19 @@
 import { availableParallelism } from "node:os";
 import { basename, relative } from "node:path";
+import { Repository } from "../callers/repository.ts";
 import type { Database } from "../local/database/mod.ts";
 import type { EdgeFunction, Project } from "../project/mod.ts";
 import { describeFallbacks } from "../local/runtime/fallbacks.ts";
 import { createPreparer } from "../local/runtime/prepare.ts";
 import { maskKeys } from "../lib/secrets.ts";
-import { type Mark, marked } from "../source/forks.ts";
+import { marked } from "../source/forks.ts";
 import { HOOK } from "./sandbox/protocol.ts";
 import { addClaim, CHECKS } from "./checks/mod.ts";
 import { merged, type Report } from "./report.ts";
 import type { Population, Promotion } from "./users/mod.ts";
+import type { Means } from "./as_user/attempt.ts";
 import { examineFunction } from "./examine_function.ts";
-import { shippedSecrets } from "./hints/shipped_secrets.ts";
+import { withoutShippedSecrets } from "./hints/shipped_secrets.ts";
 import { userColumns } from "./hints/user_columns.ts";
 import { type Admission, admissionOf } from "./explore/admission.ts";
 import { type Advice, adviseOn, legacyNotes } from "./advice.ts";
@@ -57,21 +59,21 @@ export async function checkFunctions(
   }
   options.onProgress("Fetching the functions' packages");
   await using preparer = await createPreparer();
-  const marks = new Map<string, readonly Mark[]>();
-  const bundles = await preparer.prepare(functions, (sources) => {
-    const program = marked(readHints(sources).files, HOOK);
-    marks.set(sources[0], program.marks);
-    return program.files;
+  const repository = await Repository.open(project);
+  const read = new Map<string, Pick<Means, "hints" | "marks">>();
+  const bundles = await preparer.prepare(functions, (slug, sources) => {
+    const hints = withoutShippedSecrets(readHints(sources), slug, repository);
+    const { marks, files } = marked(hints.files, HOOK);
+    read.set(`${slug} ${sources[0]}`, { hints, marks });
+    return hints.shipped ? new Map([...hints.files, ...files]) : files;
   });
-  const prepared = await Array.fromAsync(bundles, async (one, index) => {
-    const hints = readHints(one.sources);
-    const shipped = await shippedSecrets(project, one.slug, hints);
-    return {
-      ...one,
-      hints: { ...hints, shipped },
-      verifyJwt: functions[index].verifyJwt && !options.assumeOff,
-    };
-  });
+  const prepared = bundles.map((one, index) => ({
+    ...one,
+    // One that cannot boot has no copy.
+    ...read.get(`${one.slug} ${one.sources[0]}`) ??
+      { hints: readHints(one.sources), marks: [] },
+    verifyJwt: functions[index].verifyJwt && !options.assumeOff,
+  }));
 
   const allHints = prepared.map(({ hints }) => hints);
   const columns = userColumns(allHints);
@@ -110,7 +112,7 @@ export async function checkFunctions(
                 comparedAnywhere,
                 userColumns: columns,
                 guests: one.verifyJwt ? ["anon"] : ["anon", "no key"],
-                marks: marks.get(one.sources[0]) ?? [],
+                marks: one.marks,
               },
               premises,
             ),
@@ -120,7 +122,7 @@ export async function checkFunctions(
       },
     ),
   );
-  const advice = await adviseOn(project, options.database, examined);
+  const advice = await adviseOn(repository, options.database, examined);
   const evidence = examined.map((one, index) =>
     evidenceOn(subjectOf(project, one, advice[index], options), one, examined)
   );

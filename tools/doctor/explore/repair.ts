@@ -1,4 +1,5 @@
 import { isCredential, wordsOf } from "../words.ts";
+import { writtenSecrets } from "../hints/shipped_secrets.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge, type Trial } from "./judge.ts";
 import { type Input, replaced, type Shape } from "../requests/shapes.ts";
@@ -105,11 +106,13 @@ function valuesToTry(
     one.length > 2 && one !== name && said.has(one)
   ).slice(0, 6);
   // The source may know the field by a name that could not be followed.
+  const secrets = writtenSecrets(hints);
   const anyCompared = isCredential(name)
     ? []
     : hints.flow.allUses().flatMap(({ test, values }) =>
       values.filter((value) =>
-        /^[a-z][a-z_.-]{1,19}$/.test(String(value)) && test.how !== "default"
+        /^[a-z][a-z_.-]{1,19}$/.test(String(value)) && test.how !== "default" &&
+        !secrets.includes(String(value))
       )
         .map((value) => test.how === "part" ? `${value}123` : value)
     );

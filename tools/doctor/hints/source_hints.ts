@@ -21,7 +21,7 @@ export interface SourceHints {
   readonly variables: readonly string[];
   /** The names of the properties that it reads. */
   readonly properties: readonly string[];
-  /** The secrets in it that the app has too. */
+  /** What stands in its text for each secret that the app has too. */
   readonly shipped?: readonly string[];
   /** Whether the source has this text as a string of its own. */
   quotes(text: string): boolean;

@@ -16,7 +16,7 @@ export interface Input {
   readonly chosen?: boolean;
   /** Whether it leaves the usual way through the function. Such a value may prove wrong. */
   readonly detour?: boolean;
-  /** Whether it is a secret that the app gives away. It is never printed. */
+  /** Whether it stands for a secret that the app gives away. */
   readonly isShipped?: boolean;
 }
 

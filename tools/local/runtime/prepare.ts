@@ -44,7 +44,10 @@ export interface Preparer extends AsyncDisposable {
 }
 
 /** Gives, by path, the text to run in place of some of a function's files. It must keep their imports. */
-export type Edit = (sources: string[]) => ReadonlyMap<string, string>;
+export type Edit = (
+  slug: string,
+  sources: string[],
+) => ReadonlyMap<string, string>;
 
 /** How to make a preparer. */
 export interface PreparerOptions extends Partial<Sources> {
@@ -205,7 +208,7 @@ export async function createPreparer(
         const registries = trusted && existsSync(npmrc)
           ? readTextFile(npmrc).text
           : "";
-        const edited = edit?.(prepared.sources) ?? new Map();
+        const edited = edit?.(prepared.slug, prepared.sources) ?? new Map();
         return {
           ...prepared,
           ...await link(settings, graph, registries, edited),
