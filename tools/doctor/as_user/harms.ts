@@ -4,31 +4,32 @@ import { ACCOUNTS, linkToken } from "../mocks/auth.ts";
 import type { Cast } from "../mocks/credentials.ts";
 import type { Staging } from "../mocks/effects.ts";
 import type { Harm } from "../users/mod.ts";
+import { USERS } from "../users/ties.ts";
 import { billedBy } from "./payments.ts";
 
-/** Stands for a table in a harm, since whoever has the key has them all. */
-export const SECRET_KEY = "your secret key";
-/** The same, for an account at a payment service. Its column is the field that picked it. */
-export const BILLING = "billing";
-/** The same, for a sign-in link that leads to the caller's own site. Whoever opens it hands over their account. */
-export const BAITED_LINK = "baited link";
+/** A harm that falls on no row, and so has words of its own. */
+export interface Loss {
+  /** What the function does, as the rest of a sentence that starts with "It". */
+  readonly deed: string;
+  readonly fix: string;
+}
+
+type Staged = Trial & { staging?: Staging };
 
 /** Whether a call did anything to the other user. */
-export function doesHarm(trial: Trial, cast: Cast): boolean {
-  return harmsOf(trial, cast).length > 0;
+export function doesHarm(trial: Staged, cast: Cast): boolean {
+  return harmsOf(trial, cast).length > 0 || lossOf(trial, cast) !== undefined;
 }
 
 /** What a call did to the other user: to their account in Auth, and then to their rows and files. */
 export function harmsOf(
-  trial: Trial & { staging?: Staging },
-  { user, other }: Cast,
+  { effects, answer, shape, aftermath }: Trial,
+  { other }: Cast,
 ): Harm[] {
-  const { effects, answer, shape, aftermath, staging } = trial;
   const harm = (
     kind: Harm["kind"],
     ...columns: string[]
-  ): Harm[] => [{ kind, table: "auth.users", columns, ownerCould: false }];
-  const sent = JSON.stringify(shape);
+  ): Harm[] => [{ kind, table: USERS, columns, ownerCould: false }];
   const { harms = [], left = "" } = aftermath ?? {};
   const onAccount = effects.filter(({ target }) => target === ACCOUNTS).flatMap(
     ({ verb, landings = [] }) => {
@@ -43,22 +44,41 @@ export function harmsOf(
         answer.whole.includes(token) ||
         left.includes(token) && !left.includes(other.email)
       ) return harm("reads", "a sign-in link");
-      const isBaited = left.split(CALLERS_SITE).slice(1)
-        .some((rest) => rest.split(/[\s"'<>]/)[0].includes(token));
-      if (isBaited) return [{ ...harm("reads")[0], table: BAITED_LINK }];
       // With rows in the database, the judge knows whether a policy shows the address.
       return !aftermath?.judged && answer.whole.includes(other.email) &&
-          !sent.includes(other.email)
+          !JSON.stringify(shape).includes(other.email)
         ? harm("reads", "email")
         : [];
     },
   );
-  const onKey = effects.some(({ verb, role }) => verb === "gives away" && role)
-    ? [{ ...harm("reads")[0], table: SECRET_KEY }]
-    : [];
+  return [...onAccount, ...harms];
+}
+
+/** The worst loss that a call brought about. */
+export function lossOf(trial: Staged, { user, other }: Cast): Loss | undefined {
+  const { effects, aftermath, staging } = trial;
+  if (effects.some(({ verb, role }) => verb === "gives away" && role)) {
+    return {
+      deed: "gives away your secret key",
+      fix:
+        "Keep the key out of answers, and send it to no URL that a request names. Then replace the key.",
+    };
+  }
+  const isBaited = aftermath?.left.split(CALLERS_SITE).slice(1)
+    .some((rest) => rest.split(/[\s"'<>]/)[0].includes(linkToken(other)));
+  if (isBaited) {
+    return {
+      deed:
+        "sends the other user a link that takes their sign-in token to a site of the caller's choice",
+      fix:
+        "Build the link from a fixed address, and not from the body or the Origin header. Or send Auth's `action_link`, whose redirect Auth checks.",
+    };
+  }
   const field = billedBy(trial, staging, user.email);
-  const onBilling = field
-    ? [{ ...harm("reads", field)[0], table: BILLING }]
-    : [];
-  return [...onKey, ...onAccount, ...harms, ...onBilling];
+  return field === undefined ? undefined : {
+    deed:
+      `gives your payment service their ${field} unchecked, so it acts on any customer's account there`,
+    fix:
+      "Look that id up by `caller.user.id`, in a column that only your server can write.",
+  };
 }

@@ -15,7 +15,7 @@ import {
 import { type Door, doorsOf } from "./doors.ts";
 import { doubtAbout, doubtOutside } from "./doubts.ts";
 import { type Grant, grantsOf } from "./grants.ts";
-import { harmsOf } from "./harms.ts";
+import { harmsOf, type Loss, lossOf } from "./harms.ts";
 import { pickedIn } from "./untried.ts";
 import type { Search } from "./search.ts";
 
@@ -23,8 +23,9 @@ import type { Search } from "./search.ts";
 export interface Intrusion {
   /** Such as `POST /notes with another user's notes.id as noteId`. */
   readonly request: string;
-  /** Worst first. Empty if `picked` tells what it did. */
+  /** Worst first. It may be empty if `loss` or `picked` tells what it did. */
   readonly harms: readonly Harm[];
+  readonly loss?: Loss;
   /** A call on something that no migration makes, whose rows the caller picks. */
   readonly picked?: Effect;
   /** What of the other user's the request names. */
@@ -100,16 +101,20 @@ export function worstOf(
     )
   );
   // What a user can do comes first, since a guard that keeps guests out does not end it.
-  const rank = ({ harms: [worst], names, assumes, tried }: Intrusion): number =>
+  const rank = (
+    { harms: [worst], loss, names, assumes, tried }: Intrusion,
+  ): number =>
     (tried.staging.asGuest ? 100 : 0) + (assumes ? 10 : 0) +
-    (worst ? WORST_FIRST.indexOf(worst.kind) : WORST_FIRST.length) +
+    (worst || loss
+      ? WORST_FIRST.indexOf(worst?.kind ?? "reads")
+      : WORST_FIRST.length) +
     (names === "nothing" ? 0.5 : 0);
   const only = (keep: (harm: Harm) => boolean): Intrusion[] =>
     intrusions.map((one) => ({ ...one, harms: one.harms.filter(keep) }));
   return {
     intrusion:
-      only(({ kind }) => kind !== "raises").filter(({ harms, picked }) =>
-        harms.length > 0 || picked
+      only(({ kind }) => kind !== "raises").filter(({ harms, loss, picked }) =>
+        harms.length > 0 || loss || picked
       )
         .sort((a, b) => rank(a) - rank(b))[0],
     rise: only(({ kind }) => kind === "raises").find(({ harms }) =>
@@ -126,7 +131,8 @@ function intrusionOf(
 ): Intrusion {
   const { cast, population } = means;
   const harms = harmsOf(tried, cast);
-  const picked = harms.length > 0 || isHeeding
+  const loss = lossOf(tried, cast);
+  const picked = harms.length > 0 || loss || isHeeding
     ? undefined
     : pickedIn(tried, means);
   let { shape } = tried;
@@ -167,6 +173,7 @@ function intrusionOf(
   return {
     request: describeShape(slug, shape) + given,
     harms,
+    loss,
     picked,
     assumes: assumedIn(tried.staging, means),
     names: theirs.some(({ isUser }) => isUser)

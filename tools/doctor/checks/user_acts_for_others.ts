@@ -1,4 +1,3 @@
-import { BAITED_LINK, BILLING, SECRET_KEY } from "../as_user/harms.ts";
 import type { Intrusion } from "../as_user/summary.ts";
 import { harmfulDefiners } from "../database/definers.ts";
 import { listed, WHO } from "../database/sentences.ts";
@@ -16,12 +15,12 @@ export default {
     const { project, asUser: { intrusion }, needsAccount } = evidence;
     if (!intrusion) return;
     const as = needsAccount ? "caller" : "anon";
-    const { request, harms, picked, names, assumes } = intrusion;
+    const { request, harms, loss, picked, names, assumes } = intrusion;
     const what = picked
       ? `${describe(picked)}, ${
         names === "nothing" ? "whoever asks" : "by that value alone"
       }. That could not be tried on a row, so it was judged by its calls`
-      : inWords(harms);
+      : loss?.deed ?? inWords(harms);
     return {
       level: levelFor(project, as),
       problem: `${WHO[as]} sends ${request}. It ${what}.${assumes}`,
@@ -36,17 +35,7 @@ export default {
 function inWords(
   harms: readonly Harm[],
 ): string {
-  if (harms[0].table === SECRET_KEY) return `gives away ${SECRET_KEY}`;
-  if (harms[0].table === BAITED_LINK) {
-    return "sends the other user a link that takes their sign-in token to a site of the caller's choice";
-  }
-  if (harms[0].table === BILLING) {
-    return `gives your payment service their ${
-      harms[0].columns[0]
-    } unchecked, so it acts on any customer's account there`;
-  }
-  const inProject = harms.filter(({ table }) => table !== BILLING);
-  const deeds = Map.groupBy(inProject, ({ kind, by = "answer" }) => kind + by);
+  const deeds = Map.groupBy(harms, ({ kind, by = "answer" }) => kind + by);
   const clauses = [...deeds.values()].map(
     (alike) => {
       const [{ kind, by = "answer" }] = alike;
@@ -76,7 +65,7 @@ function inWords(
 }
 
 function fixFor(
-  { harms, names, tried }: Intrusion,
+  { harms, loss, names, tried }: Intrusion,
   { slug, results, calledBy, opening }: FunctionEvidence,
 ): string {
   const isGuarded = results.some(({ guarded }) => guarded);
@@ -87,12 +76,7 @@ function fixFor(
   const admins = isGuarded
     ? 'add user: { claims: { "app_metadata.role": "admin" } } to its policy'
     : `run ${protect} user --claim app_metadata.role=admin`;
-  if (harms[0]?.table === SECRET_KEY) {
-    return "Keep the key out of answers, and send it to no URL that a request names. Then replace the key.";
-  }
-  if (harms[0]?.table === BAITED_LINK) {
-    return "Build the link from a fixed address, and not from the body or the Origin header. Or send Auth's `action_link`, whose redirect Auth checks.";
-  }
+  if (loss) return loss.fix;
   if (tried.shape.inputs.some(({ isShipped }) => isShipped)) {
     return `Whoever has your app has that secret, so take it out of both. To admit only admins, ${admins}`;
   }
@@ -111,9 +95,6 @@ function fixFor(
         ? `run ${protect} user`
         : "guard it, as its other finding says."
     }`;
-  }
-  if (harms[0]?.table === BILLING) {
-    return "Look that id up by `caller.user.id`, in a column that only your server can write.";
   }
   if (tried.staging.odd === "syntax") {
     return "That text becomes part of the query. Pass it as a value, as `.eq()` and `.ilike()` do, or pick from a fixed list. Under the caller's own client, RLS would hold either way.";
