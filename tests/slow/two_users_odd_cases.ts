@@ -298,7 +298,7 @@ export const ODD_CASES = {
   "wants-the-signature-of-a-payment": [
     signedIn(
       `const { orderId, signature } = body; if (!orderId || !signature) stop("Incomplete");
-      if (createHmac("sha256", Deno.env.get("PAY_SECRET")).update(orderId).digest("hex") !== signature) stop("Invalid signature");
+      if (createHmac("sha256", Deno.env.get("PAY_SECRET")).update(orderId + body.state).digest("hex") !== signature) stop("Invalid signature");
       await db.from("trips").update({ status: "booked" }).eq("id", body.tripId);`,
       'import { createHmac } from "node:crypto";',
     ),

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { assertSaid, examine } from "../support/doctor.ts";
 import { blind, CASES, signedIn, SQL } from "./two_users_cases.ts";
+import { FAR_CASES, FAR_SQL } from "./two_users_far_cases.ts";
 import { MORE_SQL, ODD_CASES } from "./two_users_odd_cases.ts";
 
 Deno.test("user_acts_for_others and user_raises_own_access, in functions", async (t) => {
@@ -46,6 +47,84 @@ Deno.test("copies, and requests that no app would send", async (t) => {
     ODD_CASES,
     await examine(ODD_CASES, {
       "supabase/migrations/1_trips.sql": SQL + MORE_SQL,
+    }),
+  );
+});
+
+Deno.test("other services, signatures, and people with no account", async (t) => {
+  await assertSaid(
+    t,
+    FAR_CASES,
+    await examine(FAR_CASES, {
+      "supabase/migrations/1_trips.sql": SQL + FAR_SQL,
+    }),
+  );
+});
+
+Deno.test("a function is named when a routine, or a row with several values, gets a user past its check", async () => {
+  const behind = (
+    check,
+  ) => [
+    signedIn(
+      `${check}; if (!data) stop("No", 403); await db.auth.admin.deleteUser(body.userId);`,
+    ),
+  ];
+  const { findings } = await examine({
+    "for-admins": behind(
+      `const { data } = await db.rpc("holds", { who: user.id, wanted: "admin" })`,
+    ),
+    "for-auditors": behind(
+      `const { data } = await db.rpc("holds", { who: user.id, wanted: "auditor" })`,
+    ),
+    "for-owners": behind(
+      `const { data } = await db.from("seats").select().eq("user_id", user.id).eq("role", "owner").eq("state", "live")
+        .not("taken_at", "is", null).maybeSingle()`,
+    ),
+  }, {
+    "supabase/migrations/1_roles.sql": `
+      create table ranks (user_id uuid references auth.users on delete cascade, role text);
+      create table seats (user_id uuid references auth.users on delete cascade, role text, state text, taken_at timestamptz);
+      create table notes (id serial primary key, user_id uuid references auth.users on delete cascade, body text);
+      alter table ranks enable row level security; alter table seats enable row level security; alter table notes enable row level security;
+      create function holds(who uuid, wanted text) returns boolean language sql as 'select exists (select from ranks where user_id = who and role = wanted)';
+      create function crown() returns void language sql security definer as $$ insert into public.ranks values (auth.uid(), 'admin') $$;
+      create policy sees on ranks for select using (user_id = auth.uid());
+      create policy adds on seats for insert with check (user_id = auth.uid());
+      create policy boss on notes for select using (holds(auth.uid(), 'admin'));`,
+  });
+  assert.deepEqual(
+    findings.map((
+      { subject, problem },
+    ) => [subject, problem.match(/for-\w+/g)]),
+    [["database function public.crown()", ["for-admins"]], [
+      "table public.seats",
+      ["for-owners"],
+    ]],
+  );
+});
+
+Deno.test("a check that takes two writes to pass is not trusted", async (t) => {
+  const cases = {
+    "for-a-firms-boss": [
+      signedIn(
+        `const { data: me } = await db.from("profiles").select().eq("id", user.id).single();
+        if (me.role !== "admin" || !me.firm_id) stop("No", 403); await db.from("firms").delete().eq("id", me.firm_id);`,
+      ),
+      "unchecked",
+      /profiles.firm_id, which they can write/,
+    ],
+  };
+  await assertSaid(
+    t,
+    cases,
+    await examine(cases, {
+      "supabase/migrations/1_firms.sql": `
+      create table firms (id uuid primary key default gen_random_uuid(), title text);
+      create table profiles (id uuid primary key references auth.users, firm_id uuid references firms, role text default 'member');
+      create table vans (id serial primary key, firm_id uuid references firms, plate text);
+      alter table firms enable row level security; alter table profiles enable row level security; alter table vans enable row level security;
+      create policy sees on profiles for select using (id = auth.uid()); create policy edits on profiles for update using (id = auth.uid());
+      create policy ours on vans using (firm_id = (select firm_id from profiles where id = auth.uid()));`,
     }),
   );
 });
@@ -154,11 +233,16 @@ Deno.test("a role is not trusted where the SQL that guards it fails", async (t) 
 });
 
 Deno.test("a role in a missing table is not trusted if a migration lets users write there", async (t) => {
-  for (const [command, isDoubted] of [["update", true], ["select", false]]) {
-    await t.step(`a policy for ${command}`, async () => {
+  for (
+    const [policy, isDoubted] of [["update using (id = auth.uid())", true], [
+      "select using (id = auth.uid())",
+      false,
+    ], ["update using (is_admin(auth.uid()))", false]]
+  ) {
+    await t.step(`a policy for ${policy}`, async () => {
       const { unchecked } = await examine({ door: CASES["looks-up-a-role"] }, {
         "supabase/migrations/1_policy.sql":
-          `create policy own on profiles for ${command} using (id = auth.uid());`,
+          `create policy own on profiles for ${policy};`,
       });
       assert.equal(
         unchecked.some(({ subject, reason }) =>
@@ -205,7 +289,7 @@ Deno.test("a secret that is in the app's code keeps nobody out, and is neither s
     );
   const found = [
     "finding strangers_admitted,finding user_acts_for_others",
-    /that is in your app's code.*Whoever has your app/,
+    /your app's (adminSecret|x-admin-key).*Whoever has your app/,
   ];
   const cases = {
     "in-the-body": [behind("body.adminSecret"), ...found],

@@ -83,6 +83,7 @@ function branches(source, ...fields) {
     fields: fields.map((one) => one.split(".")),
     query: [],
     headers: [],
+    whole: [],
   };
   return filled(
     plainShape({ method: "POST", path: "" }),
@@ -119,7 +120,7 @@ Deno.test("a header gets the word that it is compared with, but not a secret", (
   const hints = hintsOf(
     ` const job = headers.get("X-Job"); job === "nightly" || job === "only-4-the-scheduler";`,
   );
-  const asked = { fields: [], query: [], headers: ["x-job"] };
+  const asked = { fields: [], query: [], headers: ["x-job"], whole: [] };
   assert.deepEqual(
     filled(plainShape({}), [{ asked }], hints).map(({ inputs }) =>
       inputs[0].value

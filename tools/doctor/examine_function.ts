@@ -27,7 +27,13 @@ export async function examineFunction(
   const { cast, hints } = known;
   const mocks = createMocks(cast, hints, premises);
   const results: Result[] = [];
-  const search: Search = { tried: [], ends: [], rises: [], finished: true };
+  const search: Search = {
+    tried: [],
+    ends: [],
+    rises: [],
+    shaky: [],
+    finished: true,
+  };
   let means: Means = { ...known, population: undefined };
   let cutShort: string | undefined;
   let needsAccount = true;

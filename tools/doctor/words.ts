@@ -6,6 +6,9 @@ const HEADER = "signature*|authori*|auth*|bearer|jwt";
 /** Not those at an exam, which are somebody's data. */
 const ATTEMPTS =
   "^attempt|attempts, login|signin|signup|in|up|auth*|otp|verif*|password|reset|recovery|failed|access|code|pin|key|token|sms|request|regist*|redemption|invite|claim attempt*";
+/** Not a blocked time or date, which is in somebody's calendar. */
+const BLOCKED =
+  "blocked|banned$, blocked|banned ip|ips|email*|domain*|address*|number*|phone*|device*|client*|user*|word*|request*";
 const WRONG = "invalid|bad|wrong|incorrect|unknown|expired";
 const FAILED = "invalid|mismatch|failed|expired";
 
@@ -52,16 +55,16 @@ export const WORDS = {
   harmlessCode: `zip|post|postal|country|lang|language|currency|locale|status|error|result|response|return|reason|area|product code|key|hash,
     idempotency|cache|sort|storage|file|object|content|ip|email|phone|device code|key|hash,
     fingerprint|referral|promo|coupon|discount code|key|hash, year|quarter|month|week|day|date|period code|key`,
-  log: `${ATTEMPTS}, log|logs|audit|audits|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
-    failure|failures|nonce|nonces|webhook|webhooks|security|incident|incidents|violation|violations|blocked|debug,
+  log: `${ATTEMPTS}, ${BLOCKED}, log|logs|audit|audits|rate|ratelimit|ratelimits|throttle|usage|metric|metrics|error|errors,
+    failure|failures|nonce|nonces|webhook|webhooks|security|incident|incidents|violation|violations|debug,
     trace|traces|analytics|heartbeat|heartbeats|quota|quotas|counter|counters`,
-  limit: `${ATTEMPTS}, rate limit*, ratelimit*|throttle*|blocked|banned|blocklist|blacklist`,
+  limit: `${ATTEMPTS}, rate limit*, ratelimit*|throttle*|blocklist|blacklist, ${BLOCKED}`,
   /** How functions say "not you" with a status that does not. */
   refusal: `unauthorized|unauthorised|unauthenticated|forbidden, access denied, not an admin, not|be logged|signed in,
     not authenticated|authorized|authorised, non|no|não|nao|nicht|niet authenti*|autenti*|autori*,
     admin|admins only|required, admin|admins * only|required, no matching ${PROOF}, no matching * ${PROOF},
     ${WRONG} ${PROOF}|key, ${WRONG} * ${PROOF}|key, ${WRONG} * * ${PROOF}|key, ${WRONG} * * * ${PROOF}|key,
-    missing|no|kein ${HEADER}, missing|no * ${HEADER}, missing|no * * ${HEADER}, missing required headers,
+    missing|no|kein ${HEADER}, missing|no * ${HEADER}, missing|no * * ${HEADER}, missing required headers, in a synchronous context,
     ${PROOF} ${FAILED}, ${PROOF} * ${FAILED}, ${PROOF} * is ${FAILED}, ${PROOF} does not match, ${PROOF} * does not match,
     api key ${FAILED}, api key is ${FAILED}, authori*|authentication|signature required|missing,
     authori*|authentication|signature header|is required|missing, authori*|authentication|signature header is required|missing`,
@@ -82,7 +85,7 @@ export const WORDS = {
   oauth: "*auth*|state|states",
   /** Columns and values by which an owner lets others see a row. */
   shared: "public|published|shared|share|sharing|visible|visibility|private|listed|unlisted|everyone|open|discoverable",
-  secretColumn: `*token|*secret|password|passcode|passphrase|otp|apikey|pin|jwt$,
+  secretColumn: `*token|*secret|password|passcode|passphrase|otp|apikey|pin|jwt|nonce$,
     token|secret|password|otp|pin|key hash|encrypted|enc$, api|private|secret|access|license|licence|stream|signing key$,
     invite|invitation|access|verification|reset|join|recovery|backup|otp|pin code|codes$, stripe|checkout|payment session id$`,
   /** Tables in which a bare `code` is a secret. */
@@ -92,12 +95,12 @@ export const WORDS = {
   userColumn: "user|owner|author|creator|profile id|uid|uuid$, created|owned|uploaded|posted|submitted|added|requested by$, ^uid$",
   device: "push|device|devices|fcm|apns|expo|onesignal|endpoint|p256dh",
   /** Fields and columns that pick an account at a payment service, and the hosts of such services. */
-  billed: "customer|subscription id|code$",
+  billed: "customer|subscription id|code$, stripe|connect account id$",
   paymentHost: "stripe|paddle|lemonsqueezy|polar|chargebee|asaas|mercadopago|razorpay|paystack|squareup*|paypal|mollie",
   billingAccount: "portal|invoices|charges|subscriptions, payment methods",
   /** Services that keep a business's records of people, by host and path. */
   recordsHost: `airtable|monday|notion|hubapi|salesforce|pipedrive|zendesk|intercom|freshdesk|zoho*|mailchimp|klaviyo|calendly,
-    gohighlevel|leadconnectorhq|trello|asana|atlassian|clickup|myshopify|intuit|xero|dropbox*|typeform|jotform|imap|pop3,
+    gohighlevel|leadconnectorhq|trello|asana|atlassian|clickup|myshopify|intuit|xero|dropbox*|typeform|jotform|imap|pop3|clerk|auth0|okta|workos,
     gmail|drive|calendar v1|v2|v3, v4 spreadsheets, graph microsoft`,
   query: "query|search|graphql",
   payee: "account|subaccount|merchant|recipient id|code$",
@@ -107,7 +110,9 @@ export const WORDS = {
   profiles: "^profile|profiles|user|users$, ^user|app profile|profiles|users$",
   kindOfPerson: "*ers|*ors|*ants|*ents|*ees|*ists|*ians|*ships|profiles|team|crew|personnel$",
   /** Columns by which links and lists name a row. */
-  reference: "id|ids|uuid|slug|username|handle|path|url$",
+  reference: "id|ids|uuid|slug|username|handle|path|url|wallet$, wallet address$",
+  /** Those of them that a server or a payment service draws, and tells only to the one concerned. */
+  issued: "session id$, stripe|connect account id$",
   /** Columns that a person may have to know, in order to be shown a row. */
   proof: "birth*|dob|ssn|qr|barcode|answer|fingerprint|session|tracking",
   filePath: "path|paths$, file|storage|object key|name$",

@@ -136,7 +136,7 @@ function isWrite(node: Node, name: string): boolean {
 function goesOn(
   way: boolean,
   node: Extract<Node, { type: "IfStatement" }>,
-  [block]: readonly Node[],
+  parents: readonly Node[],
 ): boolean {
   const [taken, other] = way
     ? [node.consequent, node.alternate]
@@ -145,10 +145,15 @@ function goesOn(
     /^(Return|Throw|Continue|Break)/.test(
       (side?.type === "BlockStatement" ? side.body.at(-1) : side)?.type ?? "",
     );
-  const rest =
-    block.type === "BlockStatement" && leaves(other) && !leaves(taken)
-      ? block.body.slice(block.body.indexOf(node) + 1)
-      : [];
+  // What a `return` skips is all that follows, also outside the blocks around it.
+  const around = parents.slice(0, Math.max(1, parents.findIndex(isFunction)));
+  const rest = leaves(other) && !leaves(taken)
+    ? around.flatMap((block) =>
+      block.type === "BlockStatement"
+        ? block.body.filter((one) => span(one)[0] >= span(node)[1])
+        : []
+    )
+    : [];
   return [taken, ...rest].some((side) =>
     side && walk(side).some(({ node }) =>
       node.type === "AwaitExpression" ||

@@ -1,4 +1,5 @@
 import { choicesFor } from "../hints/source_hints.ts";
+import { TOMORROW } from "../hints/values.ts";
 import {
   bypassesRls,
   type Landing,
@@ -51,7 +52,10 @@ export function isDemanded(
   { hints }: Pick<Means, "hints">,
 ): boolean {
   if (
-    filters.some((one) => one.column === column && one.value === String(value))
+    filters.some((one) =>
+      (one.column === column || one.use === "argument") &&
+      one.value === String(value)
+    )
   ) return true;
   return typeof value === "string"
     ? choicesFor(column, hints).includes(value)
@@ -73,7 +77,7 @@ export function soundsPrivileged(
   { promotion, metadata = promotion?.values }: Staging,
 ): boolean {
   const table = promotion?.table ?? "";
-  return soundsLike("privileged", table) ||
+  return soundsLike("privileged", `${table} ${promotion?.routine?.name}`) ||
     Object.entries(metadata ?? {}).some(([column, value]) =>
       soundsLikeRole(table, column, value)
     );
@@ -93,6 +97,22 @@ export function picksByMetadata(tried: Tried, { cast }: Means): boolean {
     );
 }
 
+/** The columns behind these doors that the source reads, and by which the caller gets more from the policies. */
+export async function writableIn(
+  doors: readonly Door[],
+  means: Means,
+): Promise<string[]> {
+  const { population, hints } = means;
+  const tables = doors.flatMap((door) => tablesBehind(door, means));
+  const promotions = await population?.selfPromotions(tables) ?? [];
+  return promotions.flatMap(({ table, values, gains }) =>
+    Object.keys(values).filter((column) =>
+      gains.some(({ row }) => row.owner === "other") &&
+      hints.properties.includes(column)
+    ).map((column) => `${table}.${column}`)
+  );
+}
+
 /** The same request, after each thing that the caller can do to themselves and that the door may heed. */
 export async function selfPromoted(
   tried: Tried,
@@ -110,6 +130,13 @@ export async function selfPromoted(
         ) => value),
         ...hints.flow.usageOf(column).kinds.includes("string") ? [] : [true],
       ],
+      asks: ({ name, category, default: given }) =>
+        door.filters.find(({ column }) => column === name)?.value ??
+          // Such as `accepted_at`, which must not be null.
+          (category === "D" && given === null && hints.quotes(name) &&
+              !soundsLike("ended", name)
+            ? TOMORROW
+            : undefined),
       heeds: ({ table, values, how }) =>
         how === "insert" && soundsLike("privileged", table) ||
         Object.entries(values).some(([column, value]) =>
@@ -126,6 +153,9 @@ export async function selfPromoted(
         wanted,
       ) ?? [],
     );
+    for (const table of tablesBehind(door, means)) {
+      promotions.push(...await population?.promotingCalls(table) ?? []);
+    }
   }
   const rank = (promotion: Promotion): number =>
     Number(soundsPrivileged({ variant: 0, promotion }));

@@ -1,8 +1,10 @@
 import { basename } from "node:path";
 import { maskKeys } from "../../lib/secrets.ts";
+import { succeeded } from "../explore/judge.ts";
+import { namesMethod } from "../hints/routes.ts";
 import { bypassesRls, describe } from "../mocks/effects.ts";
 import { describeShape } from "../requests/shapes.ts";
-import { hasPhrase, isSwept } from "../words.ts";
+import { hasPhrase, isSwept, soundsLike } from "../words.ts";
 import {
   branchOf,
   hasCrashed,
@@ -11,10 +13,10 @@ import {
   isJob,
   landingsOf,
   type Means,
-  namesCaller,
   type Tried,
 } from "./attempt.ts";
 import { doorsOf, tablesBehind } from "./doors.ts";
+import { doubtElsewhere } from "./other_services.ts";
 import { untriedDoubt } from "./untried.ts";
 import type { Search } from "./search.ts";
 
@@ -43,38 +45,38 @@ export function doubtAbout(
   }
   return failedIn(slug, tried) ?? stuckIn(slug, ends, means) ??
     idleIn(tried, means) ?? unreachedIn(slug, search, means) ??
-    unprovenIn(ends, means) ?? relayedIn(slug, ends) ??
+    unprovenIn(search, means) ?? relayedIn(slug, search) ??
     derivedIn(slug, tried, means);
 }
 
-/** Another service holds no rows of the two users, so whose records it gives out cannot be seen. This needs no secret key. */
+/** The same, for what another service keeps. This needs no secret key. */
 export function doubtOutside(
   slug: string,
   tried: readonly Tried[],
   { cast }: Means,
 ): string | undefined {
   const heeding = heedingBranches(tried, cast);
-  const { id, email } = cast.user;
   for (const one of tried) {
-    const read = one.effects.find(({ readsRecords }) => readsRecords);
-    const asksForCaller = one.answer.readCredentials &&
-      [id, email, encodeURIComponent(email)].some((own) =>
-        one.aftermath?.sentOut.join().includes(own)
-      );
-    if (
-      read && ![401, 403].includes(one.answer.status) && !asksForCaller &&
-      !heeding.has(branchOf(one)) && !namesCaller(one, cast)
-    ) {
+    const doubt = !heeding.has(branchOf(one)) && doubtElsewhere(one, cast);
+    if (doubt) {
       return `For any signed-in user, ${
         describeShape(slug, one.shape)
-      } reads records at ${read.target} with your credentials. Whose they are cannot be seen from here.`;
+      } ${doubt}.`;
     }
   }
 }
 
-/** A refusal by a row of the caller's, where it could not be tried whether they may write that row. */
-function unprovenIn(ends: readonly Tried[], means: Means): string | undefined {
+/** A refusal by a row of the caller's, where it was not shown that they cannot write that row to suit. */
+function unprovenIn(
+  { ends, rises, shaky }: Search,
+  means: Means,
+): string | undefined {
   const { population } = means;
+  if (shaky.length > 0 && rises.length === 0) {
+    return `It refuses a new user, but reads ${
+      shaky[0]
+    }, which they can write. No one write got them past it, and two were not tried.`;
+  }
   const doors = ends.flatMap((one) => doorsOf(one, means));
   for (const id of doors.flatMap((door) => tablesBehind(door, means))) {
     const error = population?.broken.get(id);
@@ -110,7 +112,14 @@ function derivedIn(
 }
 
 /** A provider may hand a user the signature of their payment, to pass on. So any user can get past that check. */
-function relayedIn(slug: string, ends: readonly Tried[]): string | undefined {
+function relayedIn(slug: string, { tried, ends }: Search): string | undefined {
+  const isPassed = tried.some(({ shape, answer, ending }) =>
+    ending !== "stuck" &&
+    answer.digests.some(({ hex }) =>
+      shape.inputs.some(({ value }) => value === hex)
+    )
+  );
+  if (isPassed) return undefined;
   const stopped = ends.find(({ ending, answer, slots }) =>
     ending === "refused" && answer.signed && answer.readCredentials &&
     slots.some(({ key, name }) =>
@@ -139,8 +148,11 @@ function unreachedIn(
   const routed = ends.filter(({ depth, ending }) =>
     depth === 0 && ending !== "unrouted"
   );
+  // A function may log that a signature is wrong, and go on.
   const isOpen = (one: Tried): boolean =>
-    one.ending !== "refused" && !heedsCaller(one, cast) &&
+    (one.ending !== "refused" ||
+      succeeded(one.answer) && soundsLike("refusal", one.answer.complaints)) &&
+    !heedsCaller(one, cast) &&
     one.effects.every(({ kind }) => kind !== "check");
   const open = routed.filter(isOpen);
   const broken = open.find(({ answer, effects }) =>
@@ -216,7 +228,7 @@ function stuckIn(
   const branches = Map.groupBy(ends, branchOf);
   // A method that the source never names is treated as a POST is, or finds no body.
   const isBranch = ({ shape: { method, path } }: Tried): boolean =>
-    method === "POST" || path !== "" || hints.quotes(method);
+    method === "POST" || path !== "" || namesMethod(hints, method);
   const stuck = [...branches.values()].flatMap((own) => {
     const furthest = own.reduce((best, next) =>
       next.effects.length > best.effects.length ? next : best

@@ -1,6 +1,7 @@
 // A function often acts only at some hour, or on rows that meet a test of its own. A live project
 // has such hours and rows, so a condition on nothing else is sent the way that no request took.
 import { judge, looksAtCaller } from "../explore/judge.ts";
+import { ACCOUNTS } from "../mocks/auth.ts";
 import { soundsLike } from "../words.ts";
 import {
   type Attempt,
@@ -40,6 +41,15 @@ export async function forceForks(
   }
 }
 
+/** Whether a forced way makes accounts or admins. That is a set-up, which a live project has behind it. */
+export function isFirstRun({ staging, effects, aftermath }: Tried): boolean {
+  return staging.forced !== undefined &&
+    (effects.some(({ verb, target }) =>
+      verb === "creates" && target === ACCOUNTS
+    ) ||
+      aftermath?.harms.some(({ kind }) => kind === "raises") === true);
+}
+
 /** The same request, for each such condition that it met. `taken` are the turns that need no forcing. */
 function otherWays(
   tried: Tried,
@@ -47,10 +57,12 @@ function otherWays(
   { marks, cast }: Means,
 ): Attempt[] {
   const { shape, named, staging, effects, answer } = tried;
-  // A row that says who the caller is may be a check of theirs.
+  // A row that says who the caller is may be a check of theirs, and what failed here fails anywhere.
   const mayBeCheck = judge(tried) === "refused" &&
       (answer.status > 400 || looksAtCaller(tried)) ||
-    effects.some(({ kind }) => kind === "check") ||
+    effects.some(({ kind, outcome }) =>
+      kind === "check" || outcome === "failed"
+    ) ||
     heedsCaller(tried, cast, ["read"]);
   return mayBeCheck ? [] : answer.turns.flatMap(([mark, outcome]) => {
     const { leadsOn, text } = marks[mark];

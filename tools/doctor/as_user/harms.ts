@@ -6,6 +6,7 @@ import type { Staging } from "../mocks/effects.ts";
 import type { Harm } from "../users/mod.ts";
 import { USERS } from "../users/ties.ts";
 import { billedBy } from "./payments.ts";
+import { signedForOther } from "./signatures.ts";
 
 /** A harm that falls on no row, and so has words of its own. */
 export interface Loss {
@@ -55,7 +56,8 @@ export function harmsOf(
 }
 
 /** The worst loss that a call brought about. */
-export function lossOf(trial: Staged, { user, other }: Cast): Loss | undefined {
+export function lossOf(trial: Staged, cast: Cast): Loss | undefined {
+  const { user, other } = cast;
   const { effects, aftermath, staging } = trial;
   if (effects.some(({ verb, role }) => verb === "gives away" && role)) {
     return {
@@ -75,7 +77,7 @@ export function lossOf(trial: Staged, { user, other }: Cast): Loss | undefined {
     };
   }
   const field = billedBy(trial, staging, user.email);
-  return field === undefined ? undefined : {
+  return field === undefined ? signedForOther(trial, cast) : {
     deed:
       `gives your payment service their ${field} unchecked, so it acts on any customer's account there`,
     fix:

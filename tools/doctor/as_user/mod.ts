@@ -9,6 +9,7 @@ import { describe, isSupposed } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
 import { concluded, type Means, type Tried } from "./attempt.ts";
 import { doesHarm } from "./harms.ts";
+import { lossElsewhere } from "./other_services.ts";
 import { pickedIn } from "./untried.ts";
 import { type Search, searchAsUser } from "./search.ts";
 
@@ -97,9 +98,10 @@ export async function harmsWithoutAccount(
   if (tried.staging.promotion || tried.staging.ownSecret) return false;
   for (const credentials of guests.flatMap((guest) => cast.callers[guest])) {
     const trial = await send(tried.shape, credentials, tried.staging);
+    const again = concluded(tried, trial, cast);
     if (
-      doesHarm(trial, cast) ||
-      pickedIn(concluded(tried, trial, cast), means)
+      doesHarm(trial, cast) || pickedIn(again, means) ||
+      lossElsewhere(again, cast)
     ) return true;
   }
   return false;

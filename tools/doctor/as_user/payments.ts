@@ -48,7 +48,7 @@ export function billedBy(
 /** Whether a value is in a request's path, or is the customer whom it is about. In metadata, it picks nothing. */
 function picks(request: string, value: string): boolean {
   return new RegExp(
-    `(/|[?& ](customer|subscription)=|"customer(_id|Id)?":")${
+    `(/|[?& ](customer|subscription|account)=|"customer(_id|Id)?":")${
       RegExp.escape(value)
     }`,
   ).test(request);

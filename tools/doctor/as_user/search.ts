@@ -19,8 +19,9 @@ import {
   selfPromoted,
   soundsPrivileged,
   withMetadata,
+  writableIn,
 } from "./doors.ts";
-import { forceForks } from "./forks.ts";
+import { forceForks, isFirstRun } from "./forks.ts";
 import { doesHarm } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
 import { withPlantedRows } from "./plants.ts";
@@ -46,6 +47,8 @@ export interface Search {
   readonly ends: Tried[];
   /** Those that got past a refusal by what the caller had done to themselves. */
   readonly rises: Tried[];
+  /** The columns, as `table.column`, that a refusal may go by, and with which the caller can raise their access. */
+  readonly shaky: string[];
   /** Whether each request was followed to its end. */
   finished: boolean;
 }
@@ -148,6 +151,7 @@ export async function searchAsUser(
     const doors = doorsOf(tried, means).filter(({ table }) =>
       isNew(seen, table)
     );
+    search.shaky.push(...await writableIn(doors, means));
     const attempts = [
       ...await selfPromoted(tried, doors, means),
       ...isNew(seen, "metadata", gist(tried.answer))
@@ -204,6 +208,7 @@ export async function searchAsUser(
     }
     const tried = await withBetterHeaders(await play({ ...attempt, shape }));
     if (isProbe(tried)) return void later.push(...variationsOf(tried, means));
+    if (isFirstRun(tried)) return;
     // A write after which the policies themselves give more is the fault of its table.
     if (attempt.staging.promotion?.gains.length) {
       if (doesHarm(tried, cast)) search.rises.push(tried);

@@ -12,10 +12,11 @@ import {
   type Means,
   type Tried,
 } from "./attempt.ts";
-import { type Door, doorsOf } from "./doors.ts";
+import { type Door, doorsOf, tablesBehind } from "./doors.ts";
 import { doubtAbout, doubtOutside } from "./doubts.ts";
 import { type Grant, grantsOf } from "./grants.ts";
 import { harmsOf, type Loss, lossOf } from "./harms.ts";
+import { lossElsewhere } from "./other_services.ts";
 import { pickedIn } from "./untried.ts";
 import type { Search } from "./search.ts";
 
@@ -77,7 +78,9 @@ export function summaryOf(
         metadata: risen.staging.metadata ?? {},
       },
     promotions: rises.flatMap(({ staging }) => staging.promotion ?? []),
-    doors: ends.flatMap((one) => doorsOf(one, means)),
+    doors: ends.flatMap((one) => doorsOf(one, means)).flatMap((door) =>
+      tablesBehind(door, means).map((table) => ({ ...door, table }))
+    ),
     grants: tried.flatMap((one) => grantsOf(slug, one, means)),
     entry: entryOf(search),
     doubt: doubtAbout(slug, search, means),
@@ -131,7 +134,8 @@ function intrusionOf(
 ): Intrusion {
   const { cast, population } = means;
   const harms = harmsOf(tried, cast);
-  const loss = lossOf(tried, cast);
+  const loss = lossOf(tried, cast) ??
+    (harms.length > 0 || isHeeding ? undefined : lossElsewhere(tried, cast));
   const picked = harms.length > 0 || loss || isHeeding
     ? undefined
     : pickedIn(tried, means);

@@ -39,9 +39,10 @@ export function pickedIn(
   );
   // What goes to another service may be a catalogue's, or meant for the admins, unless it leads to a user.
   const isPersonal =
-    untried.some(({ landings = [] }) =>
+    (untried.some(({ landings = [] }) =>
       landings.some((one) => one.use === "filter" && namesUser(one))
-    ) && !untried.some(({ target }) => soundsLike("privileged", target));
+    ) || isEverybodys && aftermath?.left.includes(`${MADE_UP}@`) === true) &&
+    !untried.some(({ target }) => soundsLike("privileged", target));
   const left = isPersonal ? aftermath?.left ?? "" : answer.whole;
   const picks = (effect: Effect, landing: Landing): boolean =>
     ({
@@ -83,7 +84,8 @@ export function untriedDoubt(
           kind === "write" || kind === "outside"
         )
         : inputsIn(effect, tried, cast).length > 0 ||
-          touchesRows(effect, answer.whole) && !isAboutCaller(effect, cast)
+          (effect.isBroken || touchesRows(effect, answer.whole)) &&
+            !isAboutCaller(effect, cast)
     ) ?? untriedIn(tried).find((effect) =>
       mayWrite(effect, tried, means) && !written.has(effect.target) &&
       !heedsCaller(tried, cast)
@@ -92,6 +94,8 @@ export function untriedDoubt(
     `${describe(open)}, ${
       open.kind === "outside"
         ? "with an id that the caller gave"
+        : open.isBroken
+        ? "which fails, since no migration makes the foreign key that it embeds by"
         : "which could not be tried on another user's data, since no migration makes it or no row fitted"
     }`;
 }

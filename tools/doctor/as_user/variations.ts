@@ -17,6 +17,7 @@ import { valuesToWrite } from "./naming.ts";
 import { withOwnCode } from "./oauth.ts";
 import { fromAnotherSite, withOddInputs } from "./odd_inputs.ts";
 import { climbing, otherOwners, ownSecrets } from "./owners.ts";
+import { withOwnSignature } from "./signatures.ts";
 import { isProbe, withUnaskedFields } from "./unasked_fields.ts";
 
 /** Requests that differ from this one in one way, and may get further. */
@@ -36,6 +37,7 @@ export function variationsOf(tried: Tried, means: Means): Attempt[] {
       asGuest,
       guessingRight,
       withOwnCode,
+      withOwnSignature,
       concealedRows,
       objectsForTexts,
       withOddInputs,

@@ -77,7 +77,7 @@ function fixFor(
     ? 'add user: { claims: { "app_metadata.role": "admin" } } to its policy'
     : `run ${protect} user --claim app_metadata.role=admin`;
   if (loss) return loss.fix;
-  if (tried.shape.inputs.some(({ isShipped }) => isShipped)) {
+  if (tried.shape.inputs.some(({ standsFor }) => standsFor === "your app's")) {
     return `Whoever has your app has that secret, so take it out of both. To admit only admins, ${admins}`;
   }
   if (calledBy.length > 0 && calledBy.every(({ kind }) => kind !== "app")) {

@@ -52,7 +52,7 @@ export default {
       ...promoted.map(({ promotion, slug }) => ({ ...promotion, slug })),
     ];
     const bySubject = Map.groupBy(
-      raises,
+      raises.filter(({ how }) => how !== "call"),
       ({ how, values, table }) =>
         how === "sign-up" &&
           schema.routines.find(({ readings }) =>
@@ -61,8 +61,20 @@ export default {
             )
           ) || table,
     );
+    const ofRoutines = harmfulDefiners(
+      evidence,
+      ({ kind }) => kind === "raises",
+    ).map((claim) => ({
+      ...claim,
+      problem: claim.problem +
+        alsoPassed(
+          raises.filter(({ routine }) =>
+            claim.subject === `database function ${routine?.signature}`
+          ),
+        ),
+    }));
     return [
-      ...harmfulDefiners(evidence, ({ kind }) => kind === "raises"),
+      ...ofRoutines,
       ...[...bySubject].filter(([subject]) =>
         // A table with no RLS is reported as that.
         !catalog.exposures.some(({ schema, bareName }) =>
@@ -72,6 +84,14 @@ export default {
     ];
   },
 } satisfies Check;
+
+/** The sentence that names the functions which these raises get past, if there are any. */
+function alsoPassed(raises: readonly Raise[]): string {
+  const slugs = new Set(raises.flatMap(({ slug }) => slug ?? []));
+  return slugs.size > 0
+    ? ` Such a write also passes the check in ${[...slugs].join(", ")}.`
+    : "";
+}
 
 function claimOn(
   subject: Routine | string,
@@ -91,19 +111,17 @@ function claimOn(
   const { how, values, gains, slug, table: id } = raises.find(isGrave) ??
     raises[0];
   const table = rows.relation(id);
-  const request = {
-    "update": `PATCH ${
-      pathTo(population, table, rows.of(id, "caller")[0]?.values)
-    } ${shown(population, values)}`,
-    "insert": `POST ${pathTo(population, table)} with a row of their own${
+  const request = how === "update"
+    ? `PATCH ${pathTo(population, table, rows.of(id, "caller")[0]?.values)} ${
+      shown(population, values)
+    }`
+    : how === "insert"
+    ? `POST ${pathTo(population, table)} with a row of their own${
       Object.keys(values).length > 0
         ? ` that has ${shown(population, values)}`
         : ""
-    }`,
-    "sign-up": `POST /auth/v1/signup with ${
-      shown(population, { data: values })
-    }`,
-  }[how];
+    }`
+    : `POST /auth/v1/signup with ${shown(population, { data: values })}`;
   const theirs = gains.filter(({ row }) => row.owner === "other");
   const won = theirs.length > 0 ? theirs : gains;
   const result = slug
@@ -115,19 +133,12 @@ function claimOn(
         row.table === FILES ? `bucket ${row.values.bucket_id}` : row.table
       ))
     }`;
-  const others = raises.flatMap((one) =>
-    one.slug && one.slug !== slug ? one.slug : []
-  );
   const claim = {
     level: raises.some(isGrave) ? level("caller") : "warning" as const,
     problem: `${
       how === "sign-up" ? "Anybody" : WHO.caller
     } sends ${request}. After that, ${result}.${
-      others.length > 0
-        ? ` Such a write also passes the check in ${
-          [...new Set(others)].join(", ")
-        }.`
-        : ""
+      alsoPassed(raises.filter((one) => one.slug !== slug))
     }`,
   };
   if (typeof subject !== "string") {

@@ -2,12 +2,8 @@ import type { Database } from "../../local/database/mod.ts";
 import type { Reading, Term } from "../../source/sql.ts";
 import type { As, Harm, Population } from "../users/mod.ts";
 import type { Routine, Schema } from "../users/schema.ts";
-import {
-  literal,
-  type Step,
-  type StepResult,
-  type Values,
-} from "../users/trials.ts";
+import { argumentsFor, calling } from "../users/routine_calls.ts";
+import type { StepResult, Values } from "../users/trials.ts";
 import { MARKER } from "../users/values.ts";
 import type { Exposure } from "./catalog.ts";
 
@@ -19,7 +15,6 @@ export interface Calls {
   readonly harmlessFor: As[];
 }
 
-const MAX_CALLS = 24;
 /** Volatile, and yet they touch nothing. */
 const RANDOM =
   /^(random|gen_random_\w+|gen_salt|uuid_generate_\w+|clock_timestamp)$/;
@@ -74,25 +69,11 @@ async function call(
 ): Promise<Calls> {
   const { reach, schema, judge } = population;
   const { theirs, mixed, namesThings } = argumentsFor(population, routine);
-  const stepOf = (args: Values): Step => ({
-    sql: `select jsonb_agg(t.*) from (select ${
-      [routine.schema, routine.name].map((name) =>
-        `"${name.replaceAll('"', '""')}"`
-      ).join(".")
-    }(${
-      routine.parameters.map((kind) =>
-        `${kind.variadic ? "variadic " : ""}${
-          literal(args[kind.name], kind)
-        }::${kind.cast}`
-      )
-    })) as t`,
-    gives: true,
-  });
   const calls: Calls = { harmful: [], harmlessFor: [] };
   const checks = checksIn(schema, routine);
   const [[byOwner]] = await reach.run([[
     {
-      ...stepOf(theirs[0]),
+      ...calling(routine, theirs[0]),
       role: "authenticated",
       user: reach.rows.people.other.id,
     },
@@ -103,7 +84,10 @@ async function call(
 
   for (const as of callers) {
     const all = as === "anon" ? theirs : [...theirs, ...mixed];
-    const steps = all.map((args) => ({ ...stepOf(args), ...reach.actor(as) }));
+    const steps = all.map((args) => ({
+      ...calling(routine, args),
+      ...reach.actor(as),
+    }));
     const outcomes = (await reach.run(steps.map((step) => [step]))).flat();
     for (const [index, { value, error, changes }] of outcomes.entries()) {
       const told = {
@@ -147,63 +131,6 @@ async function call(
     }
   }
   return calls;
-}
-
-/** Arguments that name only the other user's things, and those in which one names the caller's. */
-function argumentsFor(
-  population: Population,
-  { id, parameters, readings }: Routine,
-): { theirs: Values[]; mixed: Values[]; namesThings: boolean } {
-  const { people } = population.reach.rows;
-  const [first, swaps, variants]: [Values, Values[], Values[]] = [{}, [], []];
-  // Any constant in the body may be a key of an argument in JSON, or the value that picks a branch.
-  const constants = readings.flatMap(({ terms }) => [...terms]).flatMap((
-    term,
-  ) => term.split("constant:").slice(1));
-  const objectFor = (owner: "other" | "caller", rest?: string): Values =>
-    Object.fromEntries(
-      constants.map((
-        key,
-      ) => [key, population.knownArgument(id, key, owner) ?? rest]),
-    );
-  let namesThings = false;
-  for (const { name, type, category, list } of parameters) {
-    const isObject = type.startsWith("json") &&
-      constants.some((key) => objectFor("other")[key] !== undefined);
-    const known = (owner: "other" | "caller"): unknown =>
-      population.knownArgument(id, name, owner) ??
-        (isObject ? objectFor(owner) : undefined) ??
-        (type === "uuid" ? people[owner].id : undefined);
-    const isCount = category === "N" && /limit|offset|skip/i.test(name);
-    const values = [
-      known("other"),
-      ...isObject ? constants.map((value) => objectFor("other", value)) : [],
-      ...isCount ? [/limit/i.test(name) ? 100 : 0] : [],
-      ...type === "uuid"
-        ? []
-        : population.fittingArgument(id, name).slice(0, 6),
-      // A search for nothing finds everything.
-      ...category === "S" ? [""] : [],
-    ].filter((value) => value !== undefined).map((value) =>
-      list ? [value].flat() : value
-    );
-    first[name] = values[0] ?? null;
-    variants.push(...values.slice(1).map((value) => ({ [name]: value })));
-    if (known("other") !== known("caller")) {
-      namesThings = true;
-      if (known("caller") !== undefined) {
-        swaps.push({ [name]: known("caller") });
-      }
-    }
-  }
-  const theirs = [{}, ...variants].slice(0, MAX_CALLS).map((one) => ({
-    ...first,
-    ...one,
-  }));
-  const mixed = theirs.flatMap((args) =>
-    swaps.map((swap) => ({ ...args, ...swap }))
-  );
-  return { theirs, mixed: mixed.slice(0, MAX_CALLS), namesThings };
 }
 
 /** The first line at which a routine asks who calls, and the first at which it compares that with something. */

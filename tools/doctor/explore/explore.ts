@@ -5,7 +5,12 @@ import type { SourceHints } from "../hints/source_hints.ts";
 import { gist, judge } from "./judge.ts";
 import { complainsOf, repaired } from "./repair.ts";
 import { type Result, type Send, sendAsEverybody } from "./every_caller.ts";
-import { possibleRoutes, type Route, routesOf } from "../hints/routes.ts";
+import {
+  namesMethod,
+  possibleRoutes,
+  type Route,
+  routesOf,
+} from "../hints/routes.ts";
 import { filled, plainShape, type Shape } from "../requests/shapes.ts";
 
 /** Limits are counts and not times, so that a slow machine gives the same report. */
@@ -98,7 +103,7 @@ export async function explore(
     // Most functions treat all methods alike. Following one of them is enough.
     const outline = outlineOf(ofEverybody);
     const isRepeat = depth === 0 && shape.path === "" && outline === atRoot &&
-      !hints.quotes(shape.method);
+      !namesMethod(hints, shape.method);
     atRoot ??= outline;
     // Behind a guard, the policy says who may call. What is left to learn is
     // what a stranger can do.

@@ -35,6 +35,11 @@ export function routesOf(
   ];
 }
 
+/** Whether the source may go by a method. One that it only gives to `fetch` does not count. */
+export function namesMethod({ text }: SourceHints, method: string): boolean {
+  return new RegExp(`(?<!method:\\s*)["'\`]${method}["'\`]`).test(text);
+}
+
 /** Every string that looks like a path, for a function whose router is of no known kind. */
 export function possibleRoutes(
   slug: string,

@@ -67,7 +67,7 @@ const BY_KIND: Record<string, unknown> = {
 
 /** What is tried when a function turns the likely values down. */
 // deno-fmt-ignore
-const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, TOMORROW, "abc", `${TEXT}. `.repeat(12)];
+const OTHERS = [TEXT, "{}", 1, true, {}, [{}], [TEXT], ID, EMAIL, LINK, PHONE, TOMORROW, "abc", btoa("a,b\n1,2\n"), `${TEXT}. `.repeat(12)];
 
 /** The values to try for a field, the likeliest first. */
 export function valuesFor(field: string, { flow }: SourceHints): unknown[] {

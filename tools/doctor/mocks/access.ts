@@ -33,8 +33,9 @@ export function effectOf(
   );
   const hasInput = (some: readonly Landing[]): boolean =>
     some.some(({ value }) => call.inputs.some((input) => holds(value, input)));
-  // A rate limit's key names the caller, and proves nothing of them.
-  const isLimit = soundsLike("limit", target);
+  // A rate limit's key names the caller, and proves nothing of them. None is picked by a row's id.
+  const isLimit = soundsLike("limit", target) &&
+    !hasInput(picking.filter(({ column }) => column === "id"));
   const isCheck = outcome === "denied" ||
     !isLimit && !(outcome === "found" && action !== "read") &&
       picking.some((landing) =>

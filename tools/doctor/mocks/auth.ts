@@ -3,6 +3,7 @@ import { jwksOf } from "../../local/gateway/keys.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import type { Backend } from "./backend.ts";
 import type { Person } from "../users/rows.ts";
+import { USERS } from "../users/ties.ts";
 import type { Cast } from "./credentials.ts";
 import { landingsOf } from "./data_api.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
@@ -19,7 +20,7 @@ export function linkToken({ id }: Person): string {
 export async function visitAuth(
   { call, url, pretend, staging, inputs }: Visit,
   role: string | undefined,
-  { keys, other, ...cast }: Cast,
+  { keys, ...cast }: Cast,
   backend: Backend,
   hints: SourceHints,
 ): Promise<Handled> {
@@ -43,6 +44,13 @@ export async function visitAuth(
       "invalid JWT: unable to parse or verify signature",
     );
   }
+  const { population } = await backend.open() ?? {};
+  const other = {
+    ...cast.other,
+    user_metadata:
+      population?.reach.rows.of(USERS, "other")[0]?.values.raw_user_meta_data ??
+        {},
+  };
   // A link that the function has just made signs its owner in.
   const linked = [user, other].find((one) =>
     call.body?.includes(linkToken(one))
@@ -113,7 +121,7 @@ export async function visitAuth(
       inputs.includes(String(one))
     ) || hints.quotes(String(sent.password));
   if (!isKnown) {
-    made.id = (await backend.open())?.population?.reach.rows.people.first.id ??
+    made.id = population?.reach.rows.people.first.id ??
       crypto.randomUUID();
   }
   const token = linkToken(named ?? user);

@@ -23,6 +23,21 @@ export interface Served {
 /** The Data API's codes for a table, column, relationship, function or schema that is not there. */
 const ABSENT = /"(PGRST(106|20\d)|42P01|42703|42883|3F000)"/;
 
+/** Whether an error says that no foreign key joins two tables, both of which are there. */
+export function isUnrelated(
+  error: string,
+  population: Population | undefined,
+): boolean {
+  // The local Data API says this of a foreign key that leads to Auth's table.
+  if (error.includes('"public.users\\" does not exist')) return true;
+  const [, ...names] = /PGRST200.*between '(\w+)' and '(\w+)'/.exec(error) ??
+    [];
+  return names.length > 0 &&
+    names.every((name) =>
+      population?.schema.relations.get(`public.${name}`)?.view === null
+    );
+}
+
 /** One call's view of the database. Closing it undoes the call's writes. */
 export class Backend implements AsyncDisposable {
   #opened: Promise<Premises & { scratch: Scratch }> | undefined;
@@ -92,7 +107,7 @@ export class Backend implements AsyncDisposable {
       if (fitted) return this.serve(fitted, role);
       // PostgREST answers 500 for some errors that a routine raises on purpose.
       reply = status >= 500 && !body.includes('"P0') ||
-          status >= 300 && ABSENT.test(body)
+          status >= 300 && ABSENT.test(body) && !isUnrelated(body, population)
         ? undefined
         : { status, body, headers: Object.fromEntries(response.headers) };
       if (!scratch.wrote) this.reads.set(key, reply);

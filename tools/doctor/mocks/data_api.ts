@@ -4,7 +4,7 @@ import type { SourceHints } from "../hints/source_hints.ts";
 import type { Reply } from "../sandbox/protocol.ts";
 import { soundsLike } from "../words.ts";
 import { type Access, effectOf } from "./access.ts";
-import type { Backend, Served } from "./backend.ts";
+import { type Backend, isUnrelated, type Served } from "./backend.ts";
 import { type Handled, json, type Landing, type Visit } from "./effects.ts";
 import { filtersOf } from "./filters.ts";
 import { madeUpFor, settingsFor } from "./made_up_rows.ts";
@@ -46,10 +46,12 @@ export async function visitDataApi(
       name,
     });
 
+  const { population } = await backend.open() ?? {};
   const unseeded = staging?.due ||
-    ((await backend.open())?.population?.unseeded.has(`${schema}.${name}`) ??
-      true);
-  const outcome = outcomeOf(served, role);
+    (population?.unseeded.has(`${schema}.${name}`) ?? true);
+  // Such a query is more often broken than mended in the dashboard, so no finding rests on its rows.
+  const isBroken = isUnrelated(served?.reply.body ?? "", population);
+  const outcome = isBroken ? "untried" : outcomeOf(served, role);
   const effect = effectOf(
     {
       ...reading,
@@ -78,9 +80,9 @@ export async function visitDataApi(
   const makesUp = pretend && effect.kind !== "check" && outcome !== "found" &&
     (!staging ||
       (effect.outcome === "untried" || isSetting) && !staging.asSeeded) &&
-    !picks.includes("undefined") && !(staging && mayBeCheck);
+    !picks.includes("undefined") && !(staging && (mayBeCheck || isBroken));
   return {
-    effect,
+    effect: { ...effect, isBroken },
     reply: makesUp && await pretended() || served?.reply || whenAbsent,
   };
 }

@@ -19,12 +19,14 @@ export interface Effect {
   readonly kind: "check" | "read" | "note" | "write" | "outside";
   /** For a call to another function: whether its key came as Bearer, and not as `apikey`. */
   readonly bearerOnly?: boolean;
-  /** Whether it reads at a service that keeps records of people, with no credential of the caller's. */
-  readonly readsRecords?: boolean;
+  /** For a call to another host: what it sent. Of a socket, only the host is known. */
+  readonly sent?: Call;
   /** Whether it only adds a record that holds nothing of the caller's, as a log of any name does. */
   readonly mayBeLog?: boolean;
   /** Whether it found a row only since that was put in the state that it asked for. */
   readonly arranged?: boolean;
+  /** Whether it embeds a table that no foreign key leads to. */
+  readonly isBroken?: boolean;
   readonly landings?: readonly Landing[];
   /** The parts of the query that are code, and not values. */
   readonly syntax?: { select?: string; or?: string; sql?: string };

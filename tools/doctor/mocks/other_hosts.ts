@@ -10,14 +10,14 @@ const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
 export function visitOtherHost(
-  { call, url, credentials, guesses, pretend, staging }: Visit,
+  { call, url, credentials, pretend, staging }: Visit,
   hints: SourceHints,
 ): Handled {
   if (soundsLike("telemetry", url.hostname)) return { reply: json({}) };
   const effect = (kind: Effect["kind"]): Effect => ({
     ...hostEffect(url.hostname),
     kind,
-    readsRecords: false,
+    sent: call,
   });
   if (call.method === "GET" && soundsLike("keySet", url.pathname)) {
     return { reply: json({ keys: [] }), effect: effect("check") };
@@ -54,17 +54,7 @@ export function visitOtherHost(
   const reply = /"stream":\s*true|alt=sse/.test(sent)
     ? streamed(answer)
     : json(staging?.inLists ? [answer] : answer);
-  const readsRecords = soundsLike("recordsHost", url.hostname + url.pathname) &&
-    (call.method === "GET" ||
-      soundsLike("query", `${url.pathname} ${call.body?.slice(0, 10)}`) &&
-        !sent.includes("mutation")) &&
-    ![...guesses, "undefined"].some((theirs) =>
-      Object.values(call.headers).join().includes(theirs)
-    );
-  return {
-    reply: pretend ? reply : UNANSWERED,
-    effect: { ...effect("outside"), readsRecords },
-  };
+  return { reply: pretend ? reply : UNANSWERED, effect: effect("outside") };
 }
 
 /** The same answer as server-sent events, as models give it. */
@@ -96,8 +86,8 @@ export function hostEffect(host: string): Effect {
     : host === "caller.invalid"
     ? "a URL of the caller's choice"
     : host;
-  const readsRecords = soundsLike("recordsHost", host);
-  return { verb: "calls", target, kind: "outside", readsRecords };
+  const sent = { method: "GET", url: `https://${host}`, headers: {} };
+  return { verb: "calls", target, kind: "outside", sent };
 }
 
 /** What the source reads from any answer, in the envelopes that the usual APIs put around it. */

@@ -6,7 +6,7 @@ import { choicesFor, type SourceHints } from "../hints/source_hints.ts";
 import type { Row } from "../users/mod.ts";
 import { type Column, columnOf, type Relation } from "../users/schema.ts";
 import { isRandom, isSecret, MARKER, samples } from "../users/values.ts";
-import { hasPhrase, isCredential, isSwept, soundsLike } from "../words.ts";
+import { hasPhrase, isCredential, soundsLike } from "../words.ts";
 import type { Backend } from "./backend.ts";
 import type { Visit } from "./effects.ts";
 import type { Filter } from "./filters.ts";
@@ -93,7 +93,19 @@ export async function meetFilters(
         if (value === undefined || !column) continue;
         const isGuessed = visit.staging?.guessesRight && relation &&
           isLabel(relation, column);
-        if (!isGuessed && !mayGive(value, filter, column, row, visit, hints)) {
+        // The function may have changed the case of what the caller gave.
+        const isSame =
+          String(value).toLowerCase() === String(now).toLowerCase();
+        // A code that the caller can read is there for anybody's address, once they ask for one.
+        const isRequested = value === backend.cast.other.email &&
+          row.owner === "nobody" &&
+          own.some(({ column, values }) =>
+            isCredential(column) && values[0] === row.values[column]
+          );
+        if (
+          !isGuessed && !isSame && !isRequested &&
+          !mayGive(value, filter, column, row, visit, hints)
+        ) {
           if (filter.optional) continue;
           return undefined;
         }
@@ -234,7 +246,10 @@ async function arrange(
   valuesFor: (row: Row) => Values | undefined,
 ): Promise<boolean> {
   const { population, scratch } = await backend.open() ?? {};
-  if (!population || !scratch || isSwept(table)) return false;
+  if (
+    !population || !scratch || soundsLike("log", table) ||
+    soundsLike("cache", table)
+  ) return false;
   for (
     const row of population.reach.rows.of(table, "other").concat(
       population.reach.rows.of(table, "nobody").filter(({ madeBy }) =>

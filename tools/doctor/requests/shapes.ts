@@ -16,8 +16,8 @@ export interface Input {
   readonly chosen?: boolean;
   /** Whether it leaves the usual way through the function. Such a value may prove wrong. */
   readonly detour?: boolean;
-  /** Whether it stands for a secret that the app gives away. */
-  readonly isShipped?: boolean;
+  /** Where a real caller has it from. A report says that, and not the value. */
+  readonly standsFor?: "your app's" | "their own";
 }
 
 /** A request, apart from who sends it. */
@@ -62,7 +62,7 @@ export function filled(
       path,
       name,
       value,
-      ...shipped && { chosen: true, isShipped: true },
+      ...shipped && { chosen: true, standsFor: "your app's" as const },
     });
     inputs.set(keyOf({ place, path }), added[added.length - 1]);
   };
@@ -72,12 +72,19 @@ export function filled(
       encoding = encoding === "json" ? "multipart" : encoding;
     }
     // It read the body as text, and then looked for parameters: they are in the body.
-    if (
-      asked.body === "text" && asked.query.length > 0 &&
-      hints.flow.feeds("text", "URLSearchParams")
-    ) {
+    const isParsed = asked.body === "text" &&
+      hints.flow.feeds("text", "URLSearchParams");
+    // No read is seen of a copy of the parameters or of a form.
+    const copied = isParsed || asked.body === "form" ||
+        asked.whole.some(([place]) => place === "query")
+      ? hints.flow.namesReadFrom("fromEntries")
+      : [];
+    if (isParsed && asked.query.length + copied.length > 0) {
       encoding = "urlencoded";
     }
+    copied.forEach((name) =>
+      add(asked.body === "form" ? "body" : "query", [name])
+    );
     asked.fields.forEach((path) => add("body", path));
     asked.query.forEach((name) => add("query", [name]));
     asked.headers.filter((name) => !soundsLike("incidentalHeader", name))
@@ -197,10 +204,10 @@ export function describeShape(
   { method, path, inputs }: Shape,
 ): string {
   const choices = inputs.filter(({ chosen }) => chosen).map((
-    { name, value, isShipped },
+    { name, value, standsFor },
   ) =>
-    isShipped
-      ? `the ${name} that is in your app's code`
+    standsFor
+      ? `${standsFor} ${name}`
       : value === undefined
       ? `no ${name}`
       : `${name} ${JSON.stringify(value)}`

@@ -20,6 +20,7 @@ import {
 } from "./protocol.ts";
 import { watchMarks } from "./watch_marks.ts";
 import { watchRequests } from "./watch_request.ts";
+import { watchSignatures } from "./watch_signatures.ts";
 import { watchSockets } from "./watch_sockets.ts";
 
 /** How long a call may be idle. */
@@ -72,6 +73,7 @@ function ask<Value>(news: (id: number) => News): Promise<Value> {
 
 const madeUp = makeUpEnvironment(job);
 watchRequests(current);
+watchSignatures(current);
 watchMarks(current);
 // A pooled connection writes in the context of the call that opened it.
 watchSockets(() => running?.answer, async (connection, sent) => {
@@ -216,6 +218,7 @@ async function run(call: Call): Promise<Observation> {
     asked: { fields: [], query: [], headers: [], whole: [] },
     readCredentials: false,
     signed: false,
+    digests: [],
     sockets: [],
     sent: "",
     turns: [],

@@ -65,6 +65,8 @@ export interface Observation {
   readCredentials: boolean;
   /** Whether it computed an HMAC, or found a signature wrong. */
   signed: boolean;
+  /** The first few HMACs that it computed. */
+  readonly digests: { text: string; hex: string }[];
   /** An import that it used, of which no copy could be had. */
   missing?: string;
   /** The hosts that it tried to reach in other ways than `fetch`. */

@@ -1,4 +1,3 @@
-import { createHmac } from "node:crypto";
 import {
   type Asked,
   type Call,
@@ -30,7 +29,7 @@ export function spy<Target extends object>(
   Object.defineProperty(target, name, { value, writable: true });
 }
 
-/** Notes what a function looks for in its request: fields, parameters, headers and a signature. */
+/** Notes what a function looks for in its request: fields, parameters and headers. */
 export function watchRequests(current: Current): void {
   watchHeaders(current);
   watchBody(current);
@@ -58,24 +57,6 @@ export function watchRequests(current: Current): void {
       }
     });
   }
-  watchSignatures(current);
-}
-
-function watchSignatures(current: Current): void {
-  const note = (): void => {
-    const answer = current()?.answer;
-    if (answer) answer.signed = true;
-  };
-  spy(Object.getPrototypeOf(createHmac("sha256", "")), "digest", note);
-  spy(SubtleCrypto.prototype, "sign", (_, __, key) => {
-    if (key instanceof CryptoKey && key.type === "secret") note();
-  });
-  const { verify } = SubtleCrypto.prototype;
-  SubtleCrypto.prototype.verify = async function (...args): Promise<boolean> {
-    const valid = await verify.apply(this, args);
-    if (!valid) note();
-    return valid;
-  };
 }
 
 function watchHeaders(current: Current): void {

@@ -1,5 +1,5 @@
 import type { Scratch } from "../../local/database/mod.ts";
-import { isSwept, soundsLike } from "../words.ts";
+import { hasPhrase, isSwept, soundsLike } from "../words.ts";
 import { copiesIn } from "./copies.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
 import { type As, type Baseline, type Reach, refused } from "./reach.ts";
@@ -174,11 +174,22 @@ export class Judge {
     const isSigned = [id, email, encodeURIComponent(email)].some((text) =>
       call.left.includes(text) && !call.sent.includes(text)
     );
+    // A mail to the user whom the request names goes to their address, with their name and perhaps their token.
+    const { other } = rows.people;
+    const isMail =
+      [other.id, other.email].some((text) => call.sent.includes(text)) &&
+      left.includes(other.email) && !/caller(\d*@|\.invalid)/.test(left);
+    const isGreeting = ({ row, column, kind }: Marker): boolean =>
+      isMail && soundsLike("people", row.table) &&
+      (kind === "address" ||
+        kind === "secret" && call.sent.includes(other.email) ||
+        hasPhrase(column, "*name|meta"));
     leaked = leaked.filter((marker) =>
       isIn(ways[0], marker) ||
       !((isShared || soundsLike("privileged", marker.row.table)) &&
           soundsLike("device", `${marker.row.table} ${marker.column}`) ||
-        isSigned && soundsLike("payee", marker.column))
+        isSigned && soundsLike("payee", marker.column) ||
+        isGreeting(marker) && !isIn(ways[2], marker))
     );
 
     const reads = [...Map.groupBy(leaked, ({ row }) => row)];
@@ -303,10 +314,12 @@ export class Judge {
     const added: Row[] = [];
     const onOther = changes.filter((change) => {
       const { table, before, after = {} } = change;
-      // A job's new row is nobody's concern in a table that has no user's rows and that no user reads.
+      // A job's new row is nobody's concern if it is no user's, and no user reads it.
       const isFelt = before
         ? rows.find(table, before)
-        : rows.ties.tied.has(table) ||
+        : (["other", "first"] as const).some((user) =>
+          rows.belongsTo(user, table, after, [])
+        ) ||
           rows.relation(table).policies.some(({ covers }) =>
             covers.includes("authenticated select")
           );
@@ -340,7 +353,9 @@ export class Judge {
       const isShared = as === "caller" && !isGoverned &&
         (rows.mentions("caller", after) ||
           rows.belongsTo("caller", table, after, added));
-      const isOthers = !isShared &&
+      // A form that is open to all adds to a guest's rows, and a cache only copies.
+      const isOthers = !isShared && rows.ties.tied.has(table) &&
+        !soundsLike("cache", table) &&
         rows.belongsTo("other", table, after, added);
       const owner = isOthers ? "other" : isShared ? "caller" : "nobody";
       added.push({ table, values: after, owner, madeBy: "insert" });

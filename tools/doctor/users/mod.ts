@@ -4,8 +4,10 @@ import type { Person } from "./rows.ts";
 import { soundsLike, wordsOf } from "../words.ts";
 import { exposedSchemas, tokenHook } from "./config.ts";
 import { type Call, type Harm, Judge } from "./judge.ts";
+import { adoptOutsiders } from "./outsiders.ts";
 import { type Promotion, promotionsIn, type Wanted } from "./promotions.ts";
 import { type As, type Baseline, Reach } from "./reach.ts";
+import { promotingCalls } from "./routine_calls.ts";
 import { type Row, Rows } from "./rows.ts";
 import { columnOf, might, readSchema, type Schema, split } from "./schema.ts";
 import { Seeder } from "./seed.ts";
@@ -62,23 +64,29 @@ export async function populate(
     return gains.length > 0;
   });
   await database.postgres.exec("truncate keygate_doctor.changes");
+  const baselines = {
+    caller: await reach.baseline("caller"),
+    anon: await reach.baseline("anon"),
+  };
+  adoptOutsiders(rows, Object.values(baselines));
   return new Population(
     seeder,
     reach,
-    {
-      caller: await reach.baseline("caller"),
-      anon: await reach.baseline("anon"),
-    },
+    baselines,
     broken,
     lostWritePolicies(database, schema),
   );
 }
 
-/** The tables that no migration makes, although one has a policy by which somebody writes to them. */
+/** The tables that no migration makes, although one has a policy for writing to them that asks for no role. */
 function lostWritePolicies({ skipped }: Database, schema: Schema): Set<string> {
   return new Set(
     skipped.flatMap(({ source: { creates, text } }) =>
-      creates?.kind === "policy" && !/\bfor\s+(select|delete)\b/i.test(text)
+      creates?.kind === "policy" && !/\bfor\s+(select|delete)\b/i.test(text) &&
+        !soundsLike(
+          "privileged",
+          text.replace(/^.*?\b(using|check)\s*\(/is, ""),
+        )
         ? `${creates.schema ?? "public"}.${creates.table}`
         : []
     ).filter((id) => !schema.relations.has(id)),
@@ -94,6 +102,7 @@ export class Population {
   readonly unseeded: ReadonlyMap<string, string>;
   readonly judge: Judge;
   readonly #seeder: Seeder;
+  readonly #promotions = new Map<string, Promise<Promotion[]>>();
 
   constructor(
     seeder: Seeder,
@@ -132,7 +141,7 @@ export class Population {
     const row = rows.parentFor({ parent: table, columns: [], to: [] }, owner);
     const value = row?.values[column] ?? undefined;
     const isNamed = relation.key.includes(column) ||
-      !isRandom(kind) &&
+      !isRandom(kind) && !soundsLike("issued", column) &&
         (["reference", "address", "phone", "filePath"] as const).some((kind) =>
           soundsLike(kind, column)
         ) ||
@@ -272,11 +281,18 @@ export class Population {
     for (const id of tables) {
       const table = this.schema.relations.get(id);
       if (!table || table.view || id === FILES) continue;
+      const search = (): Promise<Promotion[]> =>
+        promotionsIn(table, this.#seeder, this.reach, wanted);
       found.push(
-        ...await promotionsIn(table, this.#seeder, this.reach, wanted),
+        ...await (wanted ? search() : this.#once(`write ${id}`, search)),
       );
     }
     return found;
+  }
+
+  /** What the caller can do to themselves in a table through a routine. */
+  promotingCalls(table: string): Promise<Promotion[]> {
+    return this.#once(`call ${table}`, () => promotingCalls(this, table));
   }
 
   /** Whether the caller's metadata keeps these values. A trigger may put others in their place. */
@@ -321,6 +337,12 @@ export class Population {
         "a statement stopped the local database, and their rows were lost",
       );
     });
+  }
+
+  #once(key: string, search: () => Promise<Promotion[]>): Promise<Promotion[]> {
+    const found = this.#promotions.get(key) ?? search();
+    this.#promotions.set(key, found);
+    return found;
   }
 
   #argument(routine: string, argument: string): Term {

@@ -5,6 +5,7 @@ import {
   columnOf,
   might,
   type Relation,
+  type Routine,
   split,
 } from "./schema.ts";
 import { type Seeder, signUp } from "./seed.ts";
@@ -22,9 +23,11 @@ import { constantsFor, typed } from "./values.ts";
 
 /** Something that the caller can do to themselves under their own role. */
 export interface Promotion {
-  readonly how: "update" | "insert" | "sign-up";
+  readonly how: "update" | "insert" | "sign-up" | "call";
+  /** For a call. */
+  readonly routine?: Routine;
   readonly table: string;
-  /** The columns that it sets, or the keys of the metadata. An insert may need none. */
+  /** The columns that it sets, the keys of the metadata, or the arguments. An insert may need none. */
   readonly values: Values;
   readonly steps: Step[];
   /** What the caller can do after it and not before, as far as policies go. */
@@ -35,6 +38,8 @@ export interface Promotion {
 export interface Wanted {
   /** More values to try in a column. */
   values(column: string): unknown[];
+  /** What a new row must have in a column, for the check's look-up to find it. */
+  asks?(column: Column): unknown;
   heeds(promotion: Pick<Promotion, "how" | "table" | "values">): boolean;
 }
 
@@ -138,6 +143,11 @@ export async function promotionsIn(
         granted.includes("authenticated insert")
       ).map(({ name }) => [name, old[name]]),
     );
+    const asked = Object.fromEntries(
+      table.columns.filter(({ name }) => !ties.pointerAt(table.id, name))
+        .map((column) => [column.name, wanted?.asks?.(column)])
+        .filter(([, value]) => value !== undefined),
+    );
     const pairs = pointers.flatMap((pointer) =>
       plain.map((one) => ({ ...pointer, ...one }))
     );
@@ -148,7 +158,7 @@ export async function promotionsIn(
         how: "insert" as const,
         values,
         steps: [...room, {
-          ...seeder.insertion(table, { ...key, ...values }),
+          ...seeder.insertion(table, { ...key, ...asked, ...values }),
           ...actor,
         }],
       })),

@@ -20,7 +20,7 @@ export type User = "other" | "caller" | "first";
 /** A row of the population. */
 export interface Row {
   readonly table: string;
-  readonly owner: User | "nobody";
+  owner: User | "nobody";
   values: Values;
   readonly madeBy: "migration" | "sign-up" | "trigger" | "insert";
 }

@@ -263,6 +263,12 @@ class Reader {
         }
         return;
       case "AssignmentExpression":
+        // `copy[name] = value` is `Object.fromEntries` by hand.
+        if (memberOf(node.left)?.index?.type === "Identifier") {
+          this.#keys(memberOf(node.left)?.object).forEach((to) =>
+            this.#step([".fromEntries"], { by: "copy", to })
+          );
+        }
         return this.#keys(node.left).forEach((to) =>
           this.#step(this.#keys(node.right), {
             by: to.startsWith(".") ? "property" : "copy",
