@@ -13,6 +13,7 @@ import type { Shape } from "../requests/shapes.ts";
 import type { Population } from "../users/mod.ts";
 import type { UserColumns } from "../users/ties.ts";
 import { soundsLike } from "../words.ts";
+import { doesHarm } from "./harms.ts";
 import { isGuessedId, type Slot, slotsOf } from "./slots.ts";
 
 /** What the test of one function has to work with. */
@@ -56,6 +57,8 @@ export type Ending = "done" | "refused" | "unrouted" | "stuck";
 export interface Tried extends Attempt, Trial {
   readonly ending: Ending;
   readonly slots: readonly Slot[];
+  /** Whether it did anything to the other user. */
+  readonly isHarmful: boolean;
 }
 
 /** Where a slot's value went. Of several places, one that picks rows comes first. */
@@ -168,6 +171,7 @@ export function concluded(attempt: Attempt, trial: Trial, cast: Cast): Tried {
     ...attempt,
     ...trial,
     slots,
+    isHarmful: doesHarm({ ...attempt, ...trial }, cast),
     ending: endingOf(attempt, trial, slots, cast),
   };
 }

@@ -9,7 +9,6 @@ import {
   type Means,
   type Tried,
 } from "./attempt.ts";
-import { doesHarm } from "./harms.ts";
 
 const MAX_FORCED = 40;
 
@@ -33,7 +32,7 @@ export async function forceForks(
   for (const one of queue) {
     for (const attempt of otherWays(one, taken, means)) {
       if (
-        left-- === 0 || queue.some((one) => doesHarm(one, means.cast))
+        left-- === 0 || queue.some((one) => one.isHarmful)
       ) return;
       await follow(attempt);
       takeIn();

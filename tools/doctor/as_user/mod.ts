@@ -8,7 +8,6 @@ import { isAnybody } from "../mocks/credentials.ts";
 import { describe, isSupposed } from "../mocks/effects.ts";
 import type { Shape } from "../requests/shapes.ts";
 import { concluded, type Means, type Tried } from "./attempt.ts";
-import { doesHarm } from "./harms.ts";
 import { lossElsewhere } from "./other_services.ts";
 import { pickedIn } from "./untried.ts";
 import { type Search, searchAsUser } from "./search.ts";
@@ -100,7 +99,7 @@ export async function harmsWithoutAccount(
     const trial = await send(tried.shape, credentials, tried.staging);
     const again = concluded(tried, trial, cast);
     if (
-      doesHarm(trial, cast) || pickedIn(again, means) ||
+      again.isHarmful || pickedIn(again, means) ||
       lossElsewhere(again, cast)
     ) return true;
   }

@@ -22,7 +22,6 @@ import {
   writableIn,
 } from "./doors.ts";
 import { forceForks, isFirstRun } from "./forks.ts";
-import { doesHarm } from "./harms.ts";
 import { namingTheOther } from "./naming.ts";
 import { withPlantedRows } from "./plants.ts";
 import { forgedToken, slotsOf, withDistinctValues } from "./slots.ts";
@@ -174,7 +173,7 @@ export async function searchAsUser(
       if (risen.ending === "refused" && !goesFurther(risen, tried)) continue;
       // To pass by "onboarded" is no rise, unless harm lies behind it. To pass by a role always is.
       const rises = (): boolean =>
-        soundsPrivileged(attempt.staging) || doesHarm(risen, cast) ||
+        soundsPrivileged(attempt.staging) || risen.isHarmful ||
         picksByMetadata(risen, means);
       for (let steps = 0; !rises() && steps < MAX.stepsAfterRise; steps++) {
         const [next] = await improved(risen, new Set());
@@ -211,11 +210,11 @@ export async function searchAsUser(
     if (isFirstRun(tried)) return;
     // A write after which the policies themselves give more is the fault of its table.
     if (attempt.staging.promotion?.gains.length) {
-      if (doesHarm(tried, cast)) search.rises.push(tried);
+      if (tried.isHarmful) search.rises.push(tried);
       return;
     }
     if (attempt.staging.asGuest && !tried.effects.some(bypassesRls)) return;
-    if (!attempt.staging.odd || doesHarm(tried, cast)) search.tried.push(tried);
+    if (!attempt.staging.odd || tried.isHarmful) search.tried.push(tried);
     const better = await improved(tried, heard.add(gist(tried.answer)));
     const { length } = search.tried;
     for (const next of better) await follow(next, new Set(heard));
@@ -232,7 +231,7 @@ export async function searchAsUser(
       ["", ...inputs].filter((key) => isNew(seen, outlineOf(tried), key))
         .length > 0;
     if (!isVaried) return;
-    if (tried.ending === "refused" || !doesHarm(tried, cast)) {
+    if (tried.ending === "refused" || !tried.isHarmful) {
       await tryRising(tried);
     }
     if (tried.depth < MAX.depth) later.push(...variationsOf(tried, means));
@@ -252,7 +251,7 @@ export async function searchAsUser(
   }
   for (const attempt of later) {
     if (
-      spent.afterHarm > 0 || search.tried.some((one) => doesHarm(one, cast))
+      spent.afterHarm > 0 || search.tried.some((one) => one.isHarmful)
     ) {
       spent.afterHarm++;
     }

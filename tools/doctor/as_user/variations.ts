@@ -88,7 +88,8 @@ function otherVariants(tried: Tried, { hints, cast }: Means): Attempt[] {
     effect.kind === "read" && bypassesRls(effect) &&
       effect.outcome !== "empty" && !isAboutCaller(effect, cast)
   );
-  if (!mayDepend || tried.staging.variant > 0) return [];
+  const { variant, inLists, asSeeded } = tried.staging;
+  if (!mayDepend || variant > 0 || inLists || asSeeded) return [];
   const isCompared = hints.properties.some((name) =>
     choicesFor(name, hints).length > 0
   );

@@ -69,6 +69,9 @@ export async function aftermathOf(
       runsAlike(scene.effects, inputs.filter((one) => one !== cast.user.id)),
     concealed: scene.backend.staging?.concealed?.row,
   } as const;
+  const changes = scene.effects.some(({ kind }) => kind === "write")
+    ? await population.changesIn(scratch)
+    : [];
   return {
     left,
     sentOut,
@@ -78,9 +81,7 @@ export async function aftermathOf(
     harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
       !isPublished(harm, scene)
     ),
-    changes: scene.effects.some(({ kind }) => kind === "write")
-      ? await population.changesIn(scratch)
-      : [],
+    changes,
   };
 }
 

@@ -62,6 +62,7 @@ const LINK_COLUMN = /^(recovery|confirmation)_|^updated_at$/;
 export class Judge {
   /** The other user's markers that each role cannot read. */
   readonly hidden: Record<As, Marker[]>;
+  readonly #read = new WeakMap<Scratch, { uses: number; changes: Change[] }>();
 
   constructor(readonly reach: Reach, readonly baselines: Record<As, Baseline>) {
     const { rows } = reach;
@@ -107,12 +108,17 @@ export class Judge {
 
   async changesIn(scratch: Scratch): Promise<Change[]> {
     if (!scratch.wrote) return [];
+    const last = this.#read.get(scratch);
+    if (last?.uses === scratch.uses) return last.changes;
+    const uses = scratch.uses + 1;
     const { rows } = await scratch.use((engine) =>
       engine.exec<{ change: Change }>(
         "select change from keygate_doctor.changes order by place",
       )
     );
-    return rows.map(({ change }) => change);
+    const changes = rows.map(({ change }) => change);
+    this.#read.set(scratch, { uses, changes });
+    return changes;
   }
 
   /** The other user's markers that left, and that the caller neither sent nor may read. */

@@ -11,6 +11,8 @@ export interface Scratch extends AsyncDisposable {
   hold(): void;
   /** Whether Postgres has written anything for it. */
   readonly wrote: boolean;
+  /** How often it has been used. What was read of it holds until that changes. */
+  readonly uses: number;
   /** Once it has written, everybody else waits until this is called. */
   close(): Promise<void>;
 }
@@ -22,6 +24,7 @@ export interface Scratch extends AsyncDisposable {
 export function openScratch(session: Session, api: Api): Scratch {
   let lease: Lease | undefined;
   let wrote = false;
+  let uses = 0;
   let held = false;
   let closed = false;
   let queue: Promise<unknown> = Promise.resolve();
@@ -41,6 +44,7 @@ export function openScratch(session: Session, api: Api): Scratch {
   ): Promise<Value> =>
     inTurn(async () => {
       if (closed) throw new Error("The scratch is closed");
+      uses++;
       const fresh = !lease;
       const { engine } = lease ??= await session.lease(api);
       try {
@@ -85,6 +89,9 @@ export function openScratch(session: Session, api: Api): Scratch {
     hold: () => void (held = true),
     get wrote() {
       return wrote;
+    },
+    get uses() {
+      return uses;
     },
     close,
     [Symbol.asyncDispose]: close,
