@@ -11,9 +11,11 @@ export const FAR_SQL = `
   create table oauth_nonces (nonce text primary key, user_id uuid references auth.users);
   create table blocked_times (id uuid primary key default gen_random_uuid(), user_id uuid references auth.users, reason text);
   create table tickets (id serial primary key, user_id uuid references auth.users, ticket_id text unique, seat text, session_id text);
+  create extension vector; create table memos (id serial primary key, user_id uuid references auth.users, body text, embedding vector(3));
+  create function nearest(wanted vector) returns setof memos language sql as 'select * from memos order by embedding <=> wanted';
   create table sellers (user_id uuid primary key references auth.users, stripe_account_id text);
   ${
-  "guests stays riddles harbours reset_codes oauth_nonces blocked_times tickets sellers"
+  "guests stays riddles harbours reset_codes oauth_nonces blocked_times tickets memos sellers"
     .split(" ").map((name) => `alter table ${name} enable row level security;`)
     .join("")
 }
@@ -142,7 +144,18 @@ export const FAR_CASES = {
     /no request got to its write/,
   ],
 
-  "greets-the-user-who-is-named": [greeting("one.email"), FINE],
+  "greets-the-user-who-is-named": [
+    greeting("one.email"),
+    "warning user_acts_for_others",
+    /It mails the other user/,
+  ],
+  "greets-the-address-that-is-named": [
+    signedIn(
+      `const { data: { users } } = await db.auth.admin.listUsers(); const one = users.find(({ email }) => email === body.email);
+      if (one) await mail(one.email, JSON.stringify(one.user_metadata));`,
+    ),
+    FINE,
+  ],
   "greets-them-at-any-address": [greeting("[one.email, body.email]"), ACTS],
   "mails-all-in-a-table-from-the-dashboard": [
     signedIn(
@@ -166,6 +179,14 @@ export const FAR_CASES = {
     ),
     ACTS,
     /changes the other user's account/,
+  ],
+  "searches-everybodys-embeddings": [
+    signedIn(
+      `const { data: [{ embedding }] } = await (await fetch("https://model.invalid/v1/embeddings", { method: "POST", body: body.question })).json();
+      return (await db.rpc("nearest", { wanted: embedding }).throwOnError()).data;`,
+    ),
+    ACTS,
+    /row in memos/,
   ],
   "spends-a-nonce": [
     signedIn(`await db.from("oauth_nonces").delete().eq("nonce", body.state);`),

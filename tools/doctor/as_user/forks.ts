@@ -59,9 +59,8 @@ function otherWays(
   // A row that says who the caller is may be a check of theirs, and what failed here fails anywhere.
   const mayBeCheck = judge(tried) === "refused" &&
       (answer.status > 400 || looksAtCaller(tried)) ||
-    effects.some(({ kind, outcome }) =>
-      kind === "check" || outcome === "failed"
-    ) ||
+    effects.some(({ kind }) => kind === "check") ||
+    effects.at(-1)?.outcome === "failed" ||
     heedsCaller(tried, cast, ["read"]);
   return mayBeCheck ? [] : answer.turns.flatMap(([mark, outcome]) => {
     const { leadsOn, text } = marks[mark];

@@ -39,6 +39,8 @@ export interface Intrusion {
 /** What a freshly signed-up user could make one function do. */
 export interface UserSummary {
   readonly intrusion?: Intrusion;
+  /** A request for which it mails the other user, whoever asks. */
+  readonly mailing?: string;
   /** A request after which the caller's own role reaches more. */
   readonly rise?: Intrusion;
   /** A request that passes a check once the caller has put this in their metadata. */
@@ -70,8 +72,10 @@ export function summaryOf(
 ): UserSummary {
   const { tried, ends, rises } = search;
   const risen = rises.find(({ staging }) => staging.metadata);
+  const mailing = tried.find(({ aftermath }) => aftermath?.mailsOther);
   return {
     ...worstOf(slug, tried, means),
+    mailing: mailing && intrusionOf(slug, mailing, means, true).request,
     byMetadata: risen &&
       {
         request: describeShape(slug, risen.shape),

@@ -12,8 +12,16 @@ export default {
   severity: 8.8,
   title: "One user can reach another's data, past your policies",
   inFunction(evidence) {
-    const { project, asUser: { intrusion }, needsAccount } = evidence;
-    if (!intrusion) return;
+    const { project, asUser: { intrusion, mailing }, needsAccount } = evidence;
+    if (!intrusion) {
+      return mailing === undefined ? undefined : {
+        level: "warning",
+        problem:
+          `${WHO.caller} sends ${mailing}. It mails the other user, with no look at who asked.`,
+        fix:
+          "Check that the caller has to do with that user or row. If only your server needs it, admit only secret keys.",
+      };
+    }
     const as = needsAccount ? "caller" : "anon";
     const { request, harms, loss, picked, names, assumes } = intrusion;
     const what = picked

@@ -23,6 +23,8 @@ export interface Aftermath {
   readonly judged: boolean;
   /** A table of which it read the other user's private text past RLS. */
   readonly saw?: string;
+  /** Whether it mails the user whose id it is given, for whoever asks. That gives their data to nobody else, so it is no harm. */
+  readonly mailsOther?: boolean;
   readonly harms: readonly Harm[];
   readonly changes: readonly Change[];
 }
@@ -42,7 +44,8 @@ export async function aftermathOf(
     `${answer.whole} ${Object.values(answer.headers)}`,
   );
   const { sentOut } = scene;
-  const left = [returned, ...[answer.sent, ...sentOut].map(unpacked)].join(" ");
+  const outbound = [answer.sent, ...sentOut].map(unpacked);
+  const left = [returned, ...outbound].join(" ");
   const { population, scratch } = await scene.backend.open() ?? {};
   if (!population || !scratch) {
     return { left, sentOut, judged: false, harms: [], changes: [] };
@@ -54,10 +57,22 @@ export async function aftermathOf(
     call.body,
     Object.values(promotion?.values ?? {}),
   ].join(" ");
+  const named = population.addressesOfOther().filter((one) =>
+    sent.includes(one)
+  );
+  // A request that names a row may pair it with an address of the caller's, so that mail counts.
+  const addresses = sent.includes(cast.other.id)
+    ? [cast.other.email, ...named]
+    : named;
+  const mails = outbound.filter((request) =>
+    isMailTo(addresses, request) && !request.includes(cast.user.email)
+  );
   const seen = {
     as: isUser ? "caller" : "anon",
     sent,
-    left,
+    left: [returned, ...outbound.filter((one) => !mails.includes(one))].join(
+      " ",
+    ),
     opened: [401, 403].includes(answer.status) ? "" : scene.opened.join(" "),
     answer: returned,
     isUnasked: isUnasked(
@@ -78,11 +93,25 @@ export async function aftermathOf(
     judged: true,
     saw: population.judge.leaked({ ...seen, left: scene.given.join(" ") })
       .find(({ kind }) => kind === "text")?.row.table,
+    // Anybody may have a code or a link sent to an address that they name.
+    mailsOther: mails.length > 0 && seen.isUnasked && named.length === 0,
     harms: (await population.harmsIn(scratch, seen)).filter((harm) =>
       !isPublished(harm, scene)
     ),
     changes,
   };
+}
+
+/** Whether a request is a mail to one of these addresses, with nothing in it that leads to the caller. */
+function isMailTo(addresses: readonly string[], request: string): boolean {
+  const text = request.replaceAll("%40", "@");
+  return !/caller(\d*@|\.invalid)/.test(text) &&
+    addresses.some((address) =>
+      new RegExp(
+        `("to":[[{"]*(email":")?|\\bto=|^to: .*)${RegExp.escape(address)}`,
+        "im",
+      ).test(text)
+    );
 }
 
 /** Whether a read is of what the other user is taken to have published. A token or an address in another table is not. */

@@ -68,7 +68,7 @@ export function createMocks(
         /^\/(rest|auth|storage|functions|realtime|graphql)\/v1(?:\/([^/]*)|$)/
           .exec(url.pathname) ?? [];
       if (!service || !isProject(url)) {
-        const handled = visitOtherHost(visit, hints);
+        const handled = await visitOtherHost(visit, backend, hints);
         if (handled.effect) {
           sentOut.push(
             `${call.url} ${Object.values(call.headers)} ${call.body}`,

@@ -2,17 +2,19 @@ import { isRecord } from "../../../shared/lib/values.ts";
 import type { SourceHints } from "../hints/source_hints.ts";
 import { madeUpRow } from "../hints/answers.ts";
 import type { Reply } from "../sandbox/protocol.ts";
-import { soundsLike } from "../words.ts";
+import { hasPhrase, soundsLike } from "../words.ts";
+import type { Backend } from "./backend.ts";
 import { type Effect, type Handled, json, type Visit } from "./effects.ts";
 
 /** No client retries this status, and no function would take it for one of its own refusals. */
 const UNANSWERED = json({ error: { message: "There is no network." } }, 418);
 
 /** Answers for any host but the project's. Nothing is ever sent there. */
-export function visitOtherHost(
+export async function visitOtherHost(
   { call, url, credentials, pretend, staging }: Visit,
+  backend: Backend,
   hints: SourceHints,
-): Handled {
+): Promise<Handled> {
   if (soundsLike("telemetry", url.hostname)) return { reply: json({}) };
   const effect = (kind: Effect["kind"]): Effect => ({
     ...hostEffect(url.hostname),
@@ -50,11 +52,28 @@ export function visitOtherHost(
   if (soundsLike("cache", url.hostname)) {
     return { reply: UNANSWERED, effect: effect("note") };
   }
-  const answer = usualAnswer(madeUpRow(hints, staging?.variant));
+  const answer = {
+    ...usualAnswer(madeUpRow(hints, staging?.variant)),
+    ...staging && hasPhrase(url.pathname, "embed*") &&
+      await embeddings(backend),
+  };
   const reply = /"stream":\s*true|alt=sse/.test(sent)
     ? streamed(answer)
     : json(staging?.inLists ? [answer] : answer);
   return { reply: pretend ? reply : UNANSWERED, effect: effect("outside") };
+}
+
+/** A vector of the length that the project's tables take, where each provider puts it. */
+async function embeddings(backend: Backend): Promise<object> {
+  const { population } = await backend.open() ?? {};
+  const column = [...population?.schema.relations.values() ?? []]
+    .flatMap(({ columns }) => columns).find(({ type }) => type === "vector");
+  const values = Array(Math.max((column?.modifier ?? 0) + 4, 1)).fill(1);
+  return {
+    data: [{ index: 0, embedding: values }],
+    embedding: { values },
+    embeddings: [{ values }],
+  };
 }
 
 /** The same answer as server-sent events, as models give it. */

@@ -1,5 +1,5 @@
 import type { Scratch } from "../../local/database/mod.ts";
-import { hasPhrase, isSwept, soundsLike } from "../words.ts";
+import { isSwept, soundsLike } from "../words.ts";
 import { copiesIn } from "./copies.ts";
 import { isIn, type Marker, markersIn } from "./markers.ts";
 import { type As, type Baseline, type Reach, refused } from "./reach.ts";
@@ -180,22 +180,11 @@ export class Judge {
     const isSigned = [id, email, encodeURIComponent(email)].some((text) =>
       call.left.includes(text) && !call.sent.includes(text)
     );
-    // A mail to the user whom the request names goes to their address, with their name and perhaps their token.
-    const { other } = rows.people;
-    const isMail =
-      [other.id, other.email].some((text) => call.sent.includes(text)) &&
-      left.includes(other.email) && !/caller(\d*@|\.invalid)/.test(left);
-    const isGreeting = ({ row, column, kind }: Marker): boolean =>
-      isMail && soundsLike("people", row.table) &&
-      (kind === "address" ||
-        kind === "secret" && call.sent.includes(other.email) ||
-        hasPhrase(column, "*name|meta"));
     leaked = leaked.filter((marker) =>
       isIn(ways[0], marker) ||
       !((isShared || soundsLike("privileged", marker.row.table)) &&
           soundsLike("device", `${marker.row.table} ${marker.column}`) ||
-        isSigned && soundsLike("payee", marker.column) ||
-        isGreeting(marker) && !isIn(ways[2], marker))
+        isSigned && soundsLike("payee", marker.column))
     );
 
     const reads = [...Map.groupBy(leaked, ({ row }) => row)];

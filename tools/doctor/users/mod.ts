@@ -190,6 +190,16 @@ export class Population {
     return table ? this.known(table.id, table.key[0], owner) : undefined;
   }
 
+  /** The address of the other user's account, and those in their rows. */
+  addressesOfOther(): string[] {
+    return [
+      this.reach.rows.people.other.email,
+      ...this.judge.hidden.anon.filter(({ kind }) => kind === "address").map((
+        { text },
+      ) => text),
+    ];
+  }
+
   /** The tables that a routine reads or writes, or those that it calls do. Undefined if no migration makes it. */
   tablesOf(
     routine: string,
