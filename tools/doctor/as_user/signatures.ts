@@ -1,12 +1,12 @@
 // What a function signs with its secret is believed elsewhere, and so is what a provider signs with it.
+import { Buffer } from "node:buffer";
+import type { Trial } from "../explore/judge.ts";
 import type { Cast } from "../mocks/credentials.ts";
 import { replaced } from "../requests/shapes.ts";
 import { unpacked } from "../users/unpack.ts";
 import { hasPhrase } from "../words.ts";
 import type { Attempt, Tried } from "./attempt.ts";
 import type { Loss } from "./harms.ts";
-import type { Trial } from "../explore/judge.ts";
-import { Buffer } from "node:buffer";
 
 /**
  * A provider hands a user the signature of their own payment's ids, to pass on. So the same request
