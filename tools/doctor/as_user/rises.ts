@@ -66,11 +66,7 @@ function openedBy(
       : soundsLikeRole(table, column, value) &&
         doors.some((door) =>
           door.table === table &&
-          door.filters.every(({ column, value, use }) =>
-            (use === "argument" ? Object.values(row) : [row[column]]).map(
-              String,
-            ).includes(value)
-          ) &&
+          door.filters.every((one) => String(row[one.column]) === one.value) &&
           (isDemanded(column, value, door, { hints }) ||
             soundsLike("privileged", table))
         )

@@ -12,7 +12,7 @@ import {
   type Means,
   type Tried,
 } from "./attempt.ts";
-import { type Door, doorsOf, tablesBehind } from "./doors.ts";
+import { type Door, doorsOf } from "./doors.ts";
 import { doubtAbout, doubtOutside } from "./doubts.ts";
 import { type Grant, grantsOf } from "./grants.ts";
 import { harmsOf, type Loss, lossOf } from "./harms.ts";
@@ -82,9 +82,7 @@ export function summaryOf(
         metadata: risen.staging.metadata ?? {},
       },
     promotions: rises.flatMap(({ staging }) => staging.promotion ?? []),
-    doors: ends.flatMap((one) => doorsOf(one, means)).flatMap((door) =>
-      tablesBehind(door, means).map((table) => ({ ...door, table }))
-    ),
+    doors: ends.flatMap((one) => doorsOf(one, means)),
     grants: tried.flatMap((one) => grantsOf(slug, one, means)),
     entry: entryOf(search),
     doubt: doubtAbout(slug, search, means),
