@@ -163,7 +163,7 @@ Deno.test("each variant of a row gives a compared property its next value, and n
   }
 });
 
-Deno.test("another host answers with what the source reads, at its depth", () => {
+Deno.test("another host answers with what the source reads, at its depth", async () => {
   const hints = hintsOf(`async function f(payment) {
     const { data } = await db.from("plans").select(); data.map(g);
     if (payment.data.status === "paid") await a();
@@ -176,12 +176,15 @@ Deno.test("another host answers with what the source reads, at its depth", () =>
     credentials: [],
     pretend: true,
   };
-  const statuses = [0, 1].map((variant) =>
+  const statuses = await Array.fromAsync([0, 1], async (variant) =>
     JSON.parse(
-      visitOtherHost({ ...visit, staging: { variant } }, hints).reply.body,
+      (await visitOtherHost(
+        { ...visit, staging: { variant } },
+        undefined,
+        hints,
+      )).reply.body,
     ).data
-      .status
-  );
+      .status);
   assert.deepEqual(statuses, ["paid", "refunded"]);
 });
 

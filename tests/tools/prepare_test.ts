@@ -300,7 +300,7 @@ Deno.test("an edited file runs in place of its original, with the same imports",
   await using preparer = await createPreparer({ offline: true });
   const [prepared] = await preparer.prepare(
     readProject(folder).functions,
-    (sources) =>
+    (_slug, sources) =>
       new Map(
         sources.filter((path) => !path.endsWith("plain.ts")).map((
           path,
